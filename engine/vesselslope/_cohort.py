@@ -1,0 +1,199 @@
+"""A validated set of curves, and how their positions map onto [0, 1]."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
+from vesselslope._types import BoolArray, FloatArray, IntArray
+
+DomainKind = Literal["own", "common"]
+NoticeKind = Literal["read", "converted", "excluded", "implausible"]
+DOMAINS: tuple[DomainKind, ...] = ("own", "common")
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Every observed point of one feature, sorted by curve and then by position."""
+
+    curve: IntArray
+    position: FloatArray
+    value: FloatArray
+
+    def __post_init__(self) -> None:
+        # Smoothing is remembered for each cohort, which is only safe if the data cannot change.
+        for array in (self.curve, self.position, self.value):
+            array.flags.writeable = False
+
+    def where(self, keep: BoolArray | IntArray | slice) -> "Observations":
+        return Observations(self.curve[keep], self.position[keep], self.value[keep])
+
+    def of_curve(self, index: int) -> "Observations":
+        start, stop = np.searchsorted(self.curve, [index, index + 1])
+        return self.where(slice(start, stop))
+
+    def counts(self, n_curves: int) -> IntArray:
+        return np.diff(np.searchsorted(self.curve, np.arange(n_curves + 1)))
+
+    def extent(self, n_curves: int) -> FloatArray:
+        """(N, 2) each curve's first and last position; NaN where it has no point."""
+        bounds = np.searchsorted(self.curve, np.arange(n_curves + 1))
+        seen = bounds[1:] > bounds[:-1]
+        extent = np.full((n_curves, 2), np.nan)
+        extent[seen, 0] = self.position[bounds[:-1][seen]]
+        extent[seen, 1] = self.position[bounds[1:][seen] - 1]
+        return extent
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something the reader did to the data, or doubts about them."""
+
+    kind: NoticeKind
+    message: str
+    source: str = ""
+    vessel_id: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.message}" if self.source else self.message
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input, identified by the SHA-256 digest of its bytes."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Curves of one or more features, as returned by :func:`read_cohort`.
+
+    Attributes
+    ----------
+    ids, features
+        Both in order of first appearance.
+    labels, patient_ids
+        One for each id; empty text where the file gives none.
+    notices
+        Everything that was converted, excluded or found implausible while reading.
+    """
+
+    ids: list[str]
+    features: list[str]
+    observations: dict[str, Observations]
+    labels: list[str]
+    patient_ids: list[str]
+    domain: DomainKind = "own"
+    position_name: str = "position"
+    label_name: str = "label"
+    notices: tuple[Notice, ...] = ()
+    sources: tuple[Source, ...] = ()
+    # A subset keeps its parent's common domain, so that folds and resamples are comparable.
+    _parent_ranges: dict[str, tuple[float, float]] | None = None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"Cohort({len(self)} {self.noun}s, features={self.features}, domain={self.domain!r})"
+
+    @property
+    def shape(self) -> tuple[int]:
+        """Lets scikit-learn's splitters index a cohort as they would an array."""
+        return (len(self),)
+
+    def __getitem__(self, key: object) -> "Cohort":
+        """The curves chosen by a slice, a mask or a list of positions; repeats are allowed."""
+        chosen = np.atleast_1d(np.arange(len(self))[key])  # type: ignore[call-overload]
+        return replace(
+            self,
+            _parent_ranges=Domain.of(self).pooled_ranges,
+            ids=[self.ids[index] for index in chosen],
+            labels=[self.labels[index] for index in chosen],
+            patient_ids=[self.patient_ids[index] for index in chosen],
+            observations={
+                feature: _take(points, chosen, len(self))
+                for feature, points in self.observations.items()
+            },
+        )
+
+    @property
+    def diameter_feature(self) -> str | None:
+        return next((name for name in self.features if name in (DIAMETER, UNITLESS_DIAMETER)), None)
+
+    @property
+    def ratio_feature(self) -> str | None:
+        """The first pressure ratio: QFR or one of its relatives."""
+        return next((name for name in self.features if name in PRESSURE_RATIOS), None)
+
+    @property
+    def is_coronary(self) -> bool:
+        return bool(self.diameter_feature or self.ratio_feature)
+
+    @property
+    def noun(self) -> str:
+        """What one member of the cohort is called in messages."""
+        return "vessel" if self.is_coronary else "curve"
+
+    @property
+    def origin(self) -> str:
+        """The input's name, to start a message with."""
+        names = [source.name for source in self.sources] or ["The data"]
+        return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+    @cached_property
+    def extent(self) -> FloatArray:
+        """(N, 2) each curve's first and last position, over all its features."""
+        return joint_extent(self.observations.values(), len(self))
+
+
+def joint_extent(features: Iterable[Observations], n_curves: int) -> FloatArray:
+    extents = np.array([points.extent(n_curves) for points in features])
+    return np.column_stack([np.fmin.reduce(extents[..., 0]), np.fmax.reduce(extents[..., 1])])
+
+
+def _take(points: Observations, chosen: IntArray, n_curves: int) -> Observations:
+    counts = points.counts(n_curves)
+    taken = counts[chosen]
+    shift = (np.cumsum(counts) - counts)[chosen] - (np.cumsum(taken) - taken)
+    rows = np.repeat(shift, taken) + np.arange(taken.sum())
+    curve = np.repeat(np.arange(len(chosen)), taken)
+    return Observations(curve, points.position[rows], points.value[rows])
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The rule that maps positions onto [0, 1]. A model keeps it to treat new curves alike."""
+
+    position_name: str
+    pooled_ranges: dict[str, tuple[float, float]] | None  # None: each curve's own range
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "Domain":
+        if cohort.domain == "own":
+            return cls(cohort.position_name, None)
+        ranges = cohort._parent_ranges or {
+            feature: (float(points.position.min()), float(points.position.max()))
+            for feature, points in cohort.observations.items()
+        }
+        return cls(cohort.position_name, ranges)
+
+    def spans(self, cohort: Cohort, feature: str) -> tuple[FloatArray, FloatArray]:
+        """(N,) the position that maps to 0, and (N,) the length that maps to 1."""
+        extent = (
+            cohort.extent
+            if self.pooled_ranges is None
+            else np.tile(self.pooled_ranges[feature], (len(cohort), 1))
+        )
+        return extent[:, 0], extent[:, 1] - extent[:, 0]
+
+    def to_unit(self, cohort: Cohort, feature: str) -> Observations:
+        points = cohort.observations[feature]
+        start, length = self.spans(cohort, feature)
+        unit = (points.position - start[points.curve]) / length[points.curve]
+        return Observations(points.curve, unit, points.value)

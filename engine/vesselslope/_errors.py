@@ -1,0 +1,33 @@
+"""The errors that users are meant to read."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data or a setting cannot be used. The message is fit to show to a user."""
+
+
+class TooManyComponentsError(InputError):
+    """More components were asked for than the data hold."""
+
+    def __init__(self, message: str, available: int = 0) -> None:
+        super().__init__(message)
+        self.available = available
+
+
+def quote(text: object, longest: int = 60) -> str:
+    """Users' text for a message: quoted, on one line and of bounded length."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[: longest + 1])
+    return f"'{shown[:longest]}…'" if len(shown) > longest else f"'{shown}'"
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """A few quoted names, and a count of the rest."""
+    every = list(names)
+    shown = ", ".join(quote(name) for name in every[:most])
+    return f"{shown} and {len(every) - most:,} more" if len(every) > most else shown
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 vessel', '2 vessels'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

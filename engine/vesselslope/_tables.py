@@ -1,0 +1,82 @@
+"""Results as tidy tables. Their columns are part of the public interface."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from vesselslope._analysis import Analysis
+from vesselslope._cohort import Cohort
+from vesselslope._types import FloatArray
+
+
+def scores_table(cohort: Cohort, method: str, scores: FloatArray) -> pd.DataFrame:
+    table = pd.DataFrame({"vessel_id": cohort.ids, "pattern": cohort.labels, "method": method})
+    table[[f"score_{k + 1}" for k in range(scores.shape[1])]] = scores
+    return table.assign(patient_id=cohort.patient_ids) if any(cohort.patient_ids) else table
+
+
+def eigenvalues_table(analysis: Analysis) -> pd.DataFrame:
+    model = analysis.model
+    percent = 100 * model.explained_variance_ratio_
+    shares = zip(model.features_, 100 * model.feature_shares_.T, strict=True)
+    return pd.DataFrame(
+        {
+            "method": model.method,
+            "component": np.arange(1, len(percent) + 1),
+            "eigenvalue": model.eigenvalues_,
+            "variance_percent": percent,
+            "cumulative_percent": np.cumsum(percent),
+        }
+        | {f"{feature}_share_percent": share for feature, share in shares}
+    )
+
+
+def eigenfunctions_table(analysis: Analysis) -> pd.DataFrame:
+    """Values are in the feature's unit, per whole length to the power of the order."""
+    model = analysis.model
+    component, feature, point = np.indices(model.eigenfunctions_.shape).reshape(3, -1)
+    per = _per("length", model.order)
+    return pd.DataFrame(
+        {
+            "method": model.method,
+            "component": component + 1,
+            "feature": np.array(model.features_, object)[feature],
+            "position_fraction": model.grid_[point],
+            f"mean{per}": model.mean_[feature, point],
+            f"eigenfunction{per}": model.eigenfunctions_.ravel(),
+        }
+    )
+
+
+def derivatives_tables(analysis: Analysis) -> Iterator[pd.DataFrame]:
+    """One table in pieces. Values are in the feature's unit, per unit of the file's position."""
+    cohort, model = analysis.cohort, analysis.model
+    in_mm = cohort.position_name == "position_mm"
+    per = _per("mm" if in_mm else "position_unit", model.order)
+    ids = np.array(cohort.ids, object)
+    for rows in analysis.blocks():
+        for feature in cohort.features:
+            profiles = analysis.profiles(feature, rows)
+            yield pd.DataFrame(
+                {
+                    "vessel_id": np.repeat(ids[rows], len(model.grid_)),
+                    "method": model.method,
+                    "feature": feature,
+                    "position_fraction": np.tile(model.grid_, len(ids[rows])),
+                    "position_mm" if in_mm else "position": profiles.position.ravel(),
+                    "smoothed": profiles.smooth.ravel(),
+                    f"own{per}": profiles.own.ravel(),
+                    f"refit{per}": profiles.refit.ravel(),
+                }
+            )
+
+
+def notices_table(cohort: Cohort) -> pd.DataFrame:
+    columns = ["kind", "source", "vessel_id", "message"]
+    return pd.DataFrame([asdict(notice) for notice in cohort.notices], columns=columns)
+
+
+def _per(unit: str, order: int) -> str:
+    return ("", f"_per_{unit}", f"_per_{unit}2")[order]

@@ -1,0 +1,1 @@
+"""The methods, one to a file, and the estimator that puts one interface on them."""

@@ -1,0 +1,129 @@
+"""What every method is given, what it returns, and the steps they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vesselslope._errors import InputError, quote
+from vesselslope._types import FloatArray
+from vesselslope.methods._predictors import PredictedCurves
+from vesselslope.methods._space import DerivativeSpace
+from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
+
+# The share of derivative variance that an intermediate expansion keeps.
+EXPANSION_SHARE = 0.999
+# An eigenvalue below this share of the total is rounding or spline error, not a component.
+_LEAST_EIGENVALUE_SHARE = 1e-9
+# Likewise for a feature's derivative variance, as a share of the variance of its values.
+_LEAST_VARIANCE_SHARE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A smoothed cohort and the settings that a method may use.
+
+    Attributes
+    ----------
+    weights : (P,) or None
+        None asks for balanced weights.
+    fewest_components, n_expansion
+        For a method that truncates an intermediate expansion.
+    """
+
+    origin: str
+    features: Sequence[SmoothedFeature]
+    space: DerivativeSpace
+    weights: FloatArray | None
+    fewest_components: int
+    n_expansion: int | None
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """(P,) each feature's weight, and (P,) its integrated derivative variance before weighting."""
+
+    weights: FloatArray
+    variances: FloatArray
+
+    @property
+    def total_variance(self) -> float:
+        return float(self.weights @ self.variances)
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Every component of non-zero variance, largest first.
+
+    Attributes
+    ----------
+    eigenvalues : (R,)
+    eigenfunctions : (R, D)
+        In the coordinates of their space, orthonormal under the weights.
+    to_scores : (C, R)
+        Takes centred spline coefficients to scores.
+    """
+
+    eigenvalues: FloatArray
+    eigenfunctions: FloatArray
+    to_scores: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """A method's answer."""
+
+    curves: PredictedCurves
+    weighting: Weighting
+    components: Components
+    expansion_sizes: tuple[int, ...] = ()
+
+
+def weigh_features(problem: Problem, curves: PredictedCurves) -> Weighting:
+    """Measure each feature's variance before any truncation, so that shares are of the total."""
+    derivatives = curves.centred @ problem.space.from_coefficients
+    variances = problem.space.by_feature(derivatives.var(axis=0, ddof=1))
+    for feature, variance in zip(problem.features, variances, strict=True):
+        if not variance > _LEAST_VARIANCE_SHARE * feature.spread**2:
+            what = ("shape and level", "slope", "second derivative")[problem.space.order]
+            raise InputError(
+                f"{problem.origin}: {quote(feature.name)} has the same {what} in every curve, "
+                "apart from noise, so it has no components. Leave that feature out, or use a "
+                "lower derivative order."
+            )
+    return Weighting(1 / variances if problem.weights is None else problem.weights, variances)
+
+
+def mfpca(
+    curves: PredictedCurves, to_coordinates: FloatArray, space: DerivativeSpace, weights: FloatArray
+) -> Components:
+    """Happ and Greven's MFPCA of the functions that (C, D) `to_coordinates` makes of the curves.
+
+    Coordinates are scores in orthonormal univariate bases, so by their Proposition 5 the
+    eigenvectors of the weighted coordinates' covariance give the multivariate eigenfunctions.
+    """
+    root_weights = np.sqrt(weights)[space.feature_of]
+    to_weighted = to_coordinates * root_weights
+    weighted = curves.centred @ to_weighted
+    eigenvalues, axes = leading_eigenpairs(weighted.T @ weighted / (len(weighted) - 1))
+    axes = axes * _signs(axes)
+    return Components(eigenvalues, axes.T / root_weights, to_weighted @ axes)
+
+
+def leading_eigenpairs(covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """(R,) the non-zero eigenvalues, largest first, and (D, R) their eigenvectors."""
+    eigenvalues, axes = np.linalg.eigh(covariance)
+    kept = np.flatnonzero(eigenvalues > _LEAST_EIGENVALUE_SHARE * np.trace(covariance))[::-1]
+    return eigenvalues[kept], axes[:, kept]
+
+
+def count_for_share(variances: FloatArray, needed: float) -> int:
+    """How many leading variances add up to `needed`; all of them if they fall short."""
+    return min(int(np.searchsorted(np.cumsum(variances), needed)) + 1, len(variances))
+
+
+def _signs(axes: FloatArray) -> FloatArray:
+    """Make each axis's largest coordinate positive; the first one wins a tie within rounding."""
+    size = np.abs(axes)
+    largest = np.argmax(size >= (1 - 1e-6) * size.max(axis=0), axis=0)
+    return np.where(axes[largest, np.arange(axes.shape[1])] < 0, -1.0, 1.0)

@@ -1,0 +1,23 @@
+"""The list of methods. The estimator, the command line and the pages all read it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from vesselslope.methods._decomposition import Decomposition, Problem
+from vesselslope.methods._direct import direct
+from vesselslope.methods._dmfpca import dmfpca
+from vesselslope.methods._dmkl import dmkl
+
+
+@dataclass(frozen=True)
+class Method:
+    decompose: Callable[[Problem], Decomposition]
+    title: str
+    summary: str
+
+
+METHODS = {
+    "dmfpca": Method(dmfpca, "DMFPCA", "learns from the whole cohort how each feature varies"),
+    "dmkl": Method(dmkl, "DMKL", "finds components of the curves, then differentiates them"),
+    "direct": Method(direct, "Direct", "smooths and differentiates each curve by itself"),
+}

@@ -1,0 +1,1 @@
+"""From observed points to spline coefficients: each feature's mean, curves and covariance."""

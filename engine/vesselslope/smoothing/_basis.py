@@ -1,0 +1,95 @@
+"""Uniform B-splines on [0, 1], their difference penalties and their exact inner products."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import cholesky, solve_triangular
+
+from vesselslope._types import FloatArray, IntArray
+
+# Quartic, so that even a second derivative has a continuous slope.
+DEGREE = 4
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`size` B-splines on equally spaced knots."""
+
+    size: int
+    degree: int = DEGREE
+
+    @property
+    def n_segments(self) -> int:
+        return self.size - self.degree
+
+    @property
+    def knots(self) -> FloatArray:
+        return np.arange(-self.degree, self.size + 1) / self.n_segments
+
+    def evaluate(self, position: FloatArray, order: int = 0) -> FloatArray:
+        """(G, B) the derivative of that order of every basis function."""
+        return np.asarray(BSpline(self.knots, np.eye(self.size), self.degree)(position, order))
+
+    def local_values(self, position: FloatArray) -> tuple[IntArray, FloatArray]:
+        """For each position, (M,) its first non-zero function and (degree + 1, M) their values."""
+        scaled = position * self.n_segments
+        first = np.minimum(scaled.astype(np.intp), self.n_segments - 1)
+        powers = np.vander(scaled - first, self.degree + 1, increasing=True)
+        return first, _segment_polynomials(self.degree) @ powers.T
+
+    def differences(self, order: int) -> FloatArray:
+        """(B - order, B) the matrix that takes differences of neighbouring coefficients."""
+        return np.diff(np.eye(self.size), order, axis=0)
+
+    def penalty(self, order: int) -> FloatArray:
+        """(B, B) Eilers and Marx's difference penalty."""
+        differences = self.differences(order)
+        return differences.T @ differences
+
+    def gram(self) -> FloatArray:
+        """(B, B) integrals of products of basis functions; Gauss-Legendre is exact for them."""
+        nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)
+        position = (np.arange(self.n_segments)[:, None] + (nodes + 1) / 2).ravel() / self.n_segments
+        values = self.evaluate(position)
+        return (values.T * np.tile(weights, self.n_segments) / (2 * self.n_segments)) @ values
+
+
+@lru_cache
+def _segment_polynomials(degree: int) -> FloatArray:
+    """Row j: the j-th non-zero B-spline on any one segment, as a polynomial in the offset."""
+    one_segment = Basis(degree + 1, degree)
+    taylor = [one_segment.evaluate(np.zeros(1), order)[0] for order in range(degree + 1)]
+    polynomials: FloatArray = np.transpose(taylor) / np.cumprod([1, *range(1, degree + 1)])
+    return polynomials
+
+
+class DerivativeFrame:
+    """Orthonormal coordinates for the derivatives of splines in one basis.
+
+    A spline's derivative is a spline of lower degree whose coefficients are scaled differences.
+    Whitening those by their Gram matrix turns every integral of a product into a dot product.
+
+    Attributes
+    ----------
+    from_coefficients : (B, B - order)
+        Takes a curve's coefficients to the coordinates of its derivative.
+    """
+
+    def __init__(self, basis: Basis, order: int) -> None:
+        self._lowered = Basis(basis.size - order, basis.degree - order)
+        self._root = cholesky(self._lowered.gram(), lower=True)
+        self.from_coefficients = basis.n_segments**order * basis.differences(order).T @ self._root
+        self.size = self._lowered.size
+
+    def functions(self, position: FloatArray) -> FloatArray:
+        """(B - order, G) the orthonormal function behind each coordinate."""
+        return np.asarray(
+            solve_triangular(self._root, self._lowered.evaluate(position).T, lower=True), float
+        )
+
+
+@lru_cache(maxsize=32)
+def derivative_frame(basis: Basis, order: int) -> DerivativeFrame:
+    return DerivativeFrame(basis, order)

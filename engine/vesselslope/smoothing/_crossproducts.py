@@ -1,0 +1,146 @@
+"""Each curve reduced once to its banded B-spline cross-products, and solves with them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from vesselslope._cohort import Observations
+from vesselslope._types import FloatArray
+from vesselslope.smoothing._basis import Basis
+
+# Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.
+_CURVES_PER_BLOCK = 32
+_POINTS_PER_BLOCK = 1 << 15
+
+
+@dataclass(frozen=True, eq=False)
+class CrossProducts:
+    """All that a Gaussian spline model needs of one feature's curves.
+
+    With X the basis at a curve's positions and y its values:
+
+    Attributes
+    ----------
+    gram_bands : (N, B, degree + 1)
+        X'X, with ``[i, j, k]`` holding entry (j + k, j).
+    projections : (N, B)
+        X'y.
+    sum_of_squares
+        y'y summed over the curves.
+    """
+
+    basis: Basis
+    gram_bands: FloatArray
+    projections: FloatArray
+    sum_of_squares: float
+    n_points: int
+
+    @classmethod
+    def of(
+        cls, points: Observations, n_curves: int, basis: Basis, offset: float
+    ) -> "CrossProducts":
+        """Reduce points on [0, 1]. `offset` is taken off the values, to avoid cancellation."""
+        width = basis.degree + 1
+        bands = np.zeros((n_curves * basis.size, width))
+        projections = np.zeros(n_curves * basis.size)
+        values = points.value - offset
+        for start in range(0, len(values), _POINTS_PER_BLOCK):
+            block = slice(start, start + _POINTS_PER_BLOCK)
+            first, local = basis.local_values(points.position[block])
+            cell = points.curve[block] * basis.size + first
+            # Points are sorted, so those in one segment of one curve are neighbours.
+            runs = np.flatnonzero(np.diff(cell, prepend=-1))
+            cell = cell[runs]
+            for row in range(width):
+                projections[cell + row] += np.add.reduceat(local[row] * values[block], runs)
+                products = np.add.reduceat(local[row] * local[row:], runs, axis=1)
+                bands[cell + row, : width - row] += products.T
+        return cls(
+            basis,
+            bands.reshape(n_curves, basis.size, width),
+            projections.reshape(n_curves, basis.size),
+            float(values @ values),
+            len(values),
+        )
+
+    @property
+    def n_curves(self) -> int:
+        return len(self.projections)
+
+    @cached_property
+    def pooled_gram(self) -> FloatArray:
+        """(B, B) X'X summed over the curves."""
+        return unband(self.gram_bands.sum(axis=0))
+
+    def gram_times(self, coefficients: FloatArray) -> FloatArray:
+        """(N, B) each curve's X'X times (B,) shared or (N, B) its own coefficients."""
+        product = self.gram_bands[..., 0] * coefficients
+        for lag in range(1, self.basis.degree + 1):
+            band = self.gram_bands[:, :-lag, lag]
+            product[:, lag:] += band * coefficients[..., :-lag]
+            product[:, :-lag] += band * coefficients[..., lag:]
+        return product
+
+    def minus(self, coefficients: FloatArray) -> "CrossProducts":
+        """The cross-products of what is left after subtracting a shared or a curve's own spline."""
+        left = self.projections - self.gram_times(coefficients)
+        explained = float(np.sum((self.projections + left) * coefficients))
+        return replace(self, projections=left, sum_of_squares=self.sum_of_squares - explained)
+
+    def solve_banded(self, precision: FloatArray) -> tuple[FloatArray, float]:
+        """Solve (X'X + precision) c = X'y for every curve, as one long banded system.
+
+        Returns (N, B) the solutions, and the sum of the matrices' log-determinants.
+        """
+        width = self.basis.degree + 1
+        system = (self.gram_bands + band(precision, width)).reshape(-1, width).T
+        factor, solution, failed = lapack.dpbsv(
+            system, self.projections.reshape(-1, 1), lower=1, overwrite_ab=1
+        )
+        if failed:
+            raise np.linalg.LinAlgError("a penalised curve is not positive definite")
+        return solution.reshape(self.projections.shape), 2 * float(np.log(factor[0]).sum())
+
+    def inverse_roots(
+        self, precision: FloatArray
+    ) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
+        """Blocks of curves, with X'X and a triangular R, where RR' = inv(X'X + precision)."""
+        for start in range(0, self.n_curves, _CURVES_PER_BLOCK):
+            block = slice(start, start + _CURVES_PER_BLOCK)
+            grams = unband(self.gram_bands[block])
+            roots = grams + precision
+            for matrix in roots:
+                # The transpose is in Fortran order, so LAPACK works in place.
+                factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
+                if failed:
+                    raise np.linalg.LinAlgError("a penalised curve is not positive definite")
+                lapack.dtrtri(factor, lower=1, overwrite_c=1)
+            yield block, grams, roots
+
+
+def band(matrix: FloatArray, width: int) -> FloatArray:
+    """(B, width) the diagonal and the diagonals below it."""
+    bands = np.zeros((len(matrix), width))
+    for lag in range(width):
+        bands[: len(matrix) - lag, lag] = np.diagonal(matrix, -lag)
+    return bands
+
+
+def unband(bands: FloatArray) -> FloatArray:
+    """(..., B, B) the symmetric matrices with those (..., B, width) bands."""
+    *batch, size, width = bands.shape
+    flat = np.zeros((*batch, size * size))
+    for lag in range(width):
+        diagonal = bands[..., : size - lag, lag]
+        flat[..., lag * size :: size + 1] = diagonal
+        flat[..., lag : (size - lag) * size : size + 1] = diagonal
+    return flat.reshape(*batch, size, size)
+
+
+def times_each(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
+    """(N, A) each (A, B) matrix times its own (B,) vector."""
+    product: FloatArray = (matrices @ vectors[..., None])[..., 0]
+    return product
