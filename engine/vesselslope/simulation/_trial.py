@@ -1,0 +1,86 @@
+"""One simulated data set with its true derivatives, and the paper's measures of error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vesselslope._cohort import Cohort, Observations
+from vesselslope._types import BoolArray, FloatArray
+from vesselslope.methods._estimator import DerivativeMFPCA
+
+GRID = np.linspace(0, 1, 401)
+_QUADRATURE = np.convolve(np.diff(GRID), [0.5, 0.5])
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A cohort, and (N, P, G) its true first derivatives on `GRID`."""
+
+    cohort: Cohort
+    derivatives: FloatArray
+    n_components: int = 3
+    weights: str = "none"
+
+    def fit(self, method: str) -> DerivativeMFPCA:
+        model = DerivativeMFPCA(method, self.n_components, weights=self.weights, n_grid=len(GRID))
+        return model.fit(self.cohort)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """RMISE of the refitted derivatives in percent, and each component's (K,) ISE and RE."""
+
+    rmise: float
+    ise: FloatArray
+    re: FloatArray
+
+
+def gridded_cohort(
+    position: FloatArray, values: FloatArray, seen: BoolArray, features: Sequence[str] = ()
+) -> Cohort:
+    """A cohort on a common domain, from (N, P, M) values and whether each is observed."""
+    n_curves, n_features, _ = values.shape
+    names = list(features) or [f"x{index + 1}" for index in range(n_features)]
+    observations = {}
+    for index, name in enumerate(names):
+        curve, column = np.nonzero(seen[:, index])
+        observations[name] = Observations(curve, position[column], values[curve, index, column])
+    ids = [f"simulated-{index + 1}" for index in range(n_curves)]
+    return Cohort(ids, names, observations, [""] * n_curves, [""] * n_curves, domain="common")
+
+
+def thin(shape: tuple[int, ...], points: tuple[int, int], rng: np.random.Generator) -> BoolArray:
+    """Keep between `points` grid points of each curve and feature, without replacement."""
+    counts = rng.integers(*points, size=shape[:-1], endpoint=True)
+    ranks = rng.random(shape).argsort(axis=-1)
+    return ranks < counts[..., None]
+
+
+def measure_errors(trial: Trial, model: DerivativeMFPCA) -> Errors:
+    """Compare with MFPCA of the true derivatives, as the paper does, by quadrature on the grid."""
+    truth = trial.derivatives
+    centred = truth - truth.mean(axis=0)
+    weights = np.ones(truth.shape[1])
+    if trial.weights == "balanced":
+        weights = 1 / (centred.var(axis=0, ddof=1) @ _QUADRATURE)
+    root = np.sqrt(np.outer(weights, _QUADRATURE))
+    weighted = (centred * root).reshape(len(truth), -1)
+    _, singular, axes = np.linalg.svd(weighted, full_matrices=False)
+    eigenvalues = singular[: trial.n_components] ** 2 / (len(truth) - 1)
+    true_axes = axes[: trial.n_components]
+
+    fitted_root = np.sqrt(np.outer(model.weights_, _QUADRATURE))
+    fitted = (model.eigenfunctions_ * fitted_root).reshape(trial.n_components, -1)
+    fitted *= np.sign(np.sum(fitted * true_axes, axis=1, keepdims=True))
+    return Errors(
+        rmise(truth, model.inverse_transform(model.scores_)),
+        np.sum((fitted - true_axes) ** 2, axis=1),
+        np.abs(model.eigenvalues_ - eigenvalues) / eigenvalues,
+    )
+
+
+def rmise(truth: FloatArray, estimate: FloatArray) -> float:
+    """The paper's RMISE in percent, of (N, P, G) derivatives with their mean included."""
+    errors = ((truth - estimate) ** 2 @ _QUADRATURE).sum(axis=0)
+    return float(100 * np.mean(errors / (truth**2 @ _QUADRATURE).sum(axis=0)))
