@@ -1,0 +1,129 @@
+"""Join the tables' contents into one cohort."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vesselslope._cohort import Cohort, Observations, Source, joint_extent
+from vesselslope._errors import InputError, listing, quote
+from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
+from vesselslope._types import IntArray, indices
+from vesselslope.reading._direction import orient
+from vesselslope.reading._extract import Extract, Series
+from vesselslope.reading._limits import require_within
+from vesselslope.reading._names import recognise
+from vesselslope.reading._notices import Notices, name_sources
+from vesselslope.reading._options import ReadOptions
+from vesselslope.reading._plausibility import flag_unlikely, from_percent, possible
+from vesselslope.reading._repeats import sort_and_merge
+from vesselslope.reading._roster import Roster, build_roster
+from vesselslope.reading._units import convert_features, convert_positions
+
+
+def assemble(
+    extracts: Sequence[Extract], sources: Sequence[Source], options: ReadOptions, notices: Notices
+) -> Cohort:
+    origin = name_sources(source.name for source in sources)
+    roster, curves = build_roster(extracts, notices)
+    series, tables = [], []
+    for number, (extract, curve_of) in enumerate(zip(extracts, curves, strict=True)):
+        for member, reason in extract.mixed.items():
+            roster.exclude(curve_of[member], reason)
+        for one in extract.series:
+            if len(one.value):
+                series.append(replace(one, member=curve_of[one.member]))
+                tables.append(number)
+            else:
+                notices.add(
+                    "read", one.source, f"There are no values of {quote(one.feature.name)}."
+                )
+    if not series:
+        raise InputError(
+            f"{origin}: no row has both a position and a measurement. The table should have "
+            "columns such as vessel_id, position_mm, diameter_mm and qfr, and a row for each point."
+        )
+    series, position_name = convert_positions(series, options, notices)
+    by_feature = defaultdict(list)
+    for table, (name, one) in zip(tables, convert_features(series, options, notices), strict=True):
+        by_feature[name].append((table, one))
+    require_within("features", len(by_feature), origin)
+
+    observations, table_of = {}, {}
+    for name, parts in by_feature.items():
+        observations[name], table_of[name] = _join(name, parts, roster)
+    observations = orient(observations, table_of, options.direction, roster)
+    _exclude_incomplete(observations, options, origin, roster)
+    extent = joint_extent(observations.values(), len(roster.ids))
+    for name, points in observations.items():
+        if name in (DIAMETER, UNITLESS_DIAMETER, *PRESSURE_RATIOS):
+            flag_unlikely(name, points, extent, roster)
+
+    label_name = next((extract.label_name for extract in extracts if extract.label_name), "label")
+    cohort = Cohort(
+        roster.ids,
+        list(observations),
+        observations,
+        roster.labels,
+        roster.patients,
+        "own",
+        position_name,
+        recognise(label_name).key
+        if recognise(label_name).key in ("pattern", "label")
+        else label_name,
+        notices.listed(),
+        tuple(sources),
+    )
+    # The common domain is set last, so that it is that of the curves that are kept.
+    if roster.excluded:
+        kept = [curve for curve in range(len(cohort)) if curve not in roster.excluded]
+        cohort = cohort[kept]
+    return replace(cohort, domain="common") if options.domain == "common" else cohort
+
+
+def _join(
+    feature: str, parts: Sequence[tuple[int, Series]], roster: Roster
+) -> tuple[Observations, IntArray]:
+    """One feature's checked points, and (N,) the table that each curve has them from."""
+    table_of = np.full(len(roster.ids), -1)
+    for table, one in parts:
+        table_of[one.member] = table
+    curve = np.concatenate([one.member for _, one in parts])
+    position = np.concatenate([one.position for _, one in parts])
+    value = from_percent(feature, curve, np.concatenate([one.value for _, one in parts]), roster)
+    keep = possible(feature, curve, value, roster)
+    return sort_and_merge(feature, curve[keep], position[keep], value[keep], roster), table_of
+
+
+def _exclude_incomplete(
+    observations: dict[str, Observations], options: ReadOptions, origin: str, roster: Roster
+) -> None:
+    """Leave out curves that cannot be analysed, unless that is most of them."""
+    n_curves = len(roster.ids)
+    for feature, points in observations.items():
+        lacking = [c for c in indices(points.counts(n_curves) == 0) if c not in roster.excluded]
+        if 2 * len(lacking) > n_curves:
+            raise InputError(
+                f"{origin}: {len(lacking):,} of the {n_curves:,} ids have no {quote(feature)} "
+                f"values, such as {listing((roster.ids[curve] for curve in lacking), 3)}. Make the "
+                "ids match exactly in every table, or mark that column 'ignore' in the reading "
+                "options."
+            )
+        for curve in lacking:
+            reason = f"it has no {quote(feature)} values"
+            roster.exclude(
+                curve, f"{reason}. Add them, or ignore that column in the reading options"
+            )
+    if options.domain == "own":
+        first, last = joint_extent(observations.values(), n_curves).T
+        for curve in indices(first == last):
+            reason = "it has one position only, and so no length to stretch"
+            roster.exclude(curve, f"{reason}. Add its other points, or use the common domain")
+    if len(roster.excluded) == n_curves:
+        curve, reason = next(iter(roster.excluded.items()))
+        others = f" The other {n_curves - 1:,} cannot be used either." if n_curves > 1 else ""
+        raise InputError(
+            f"{name_sources(roster.sources[curve])}: {quote(roster.ids[curve])} cannot be used, "
+            f"because {reason}.{others}"
+        )

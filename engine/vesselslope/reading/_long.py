@@ -1,0 +1,159 @@
+"""Long tables, with a row for each point, and tables of labels, with a row for each vessel."""
+
+import numpy as np
+
+from vesselslope._errors import counted, listing, quote
+from vesselslope._types import FloatArray, IntArray
+from vesselslope.reading._extract import (
+    Extract,
+    NumberReader,
+    Series,
+    Texts,
+    as_feature,
+    clean_name,
+    column_texts,
+    name_members,
+)
+from vesselslope.reading._limits import require_within
+from vesselslope.reading._names import RUN_COLUMNS, Heading, recognise, split_feature
+from vesselslope.reading._notices import Notices
+from vesselslope.reading._numbers import shows_decimal
+from vesselslope.reading._options import VALUE_ROLES, ReadOptions
+from vesselslope.reading._plan import Plan
+
+
+def extract_labels(plan: Plan) -> Extract:
+    extract = Extract(plan.table.source)
+    patients = column_texts(plan, "patient")
+    ids = patients if plan.one("id") is None else column_texts(plan, "id")
+    name_members(extract, ids, patients, column_texts(plan, "label"))
+    return extract
+
+
+def extract_long(plan: Plan, options: ReadOptions, n_sheets: int, notices: Notices) -> Extract:
+    table, extract = plan.table, Extract(plan.table.source)
+    numeric = [*plan.having("position"), *plan.having(*VALUE_ROLES, "value")]
+    require_within("features", len(numeric) - 1, table.source)
+    cells = [table.column(column) for column in numeric]
+    has_commas = any(shows_decimal(column, ",") for column in cells)
+    reader = NumberReader(table.source, table.grid.typed, has_commas, options, notices)
+
+    def read(index: int) -> tuple[FloatArray, Heading]:
+        heading = plan.headings[numeric[index]]
+        return reader.read(
+            cells[index],
+            heading,
+            lambda row: f"{table.grid.place([table.rows[row]])}, column {quote(heading.name)}",
+        )
+
+    (position, axis), *columns = map(read, range(len(numeric)))
+    if plan.one("variable") is not None:
+        columns = _split_by_variable(plan, *columns[-1]) + columns[:-1]
+    ids = _row_ids(plan, [heading for _, heading in columns], n_sheets, notices)
+    member = name_members(extract, ids, column_texts(plan, "patient"), column_texts(plan, "label"))
+
+    has_value = np.any([np.isfinite(values) for values, _ in columns], axis=0)
+    faults = {"no id": member < 0, "no position": np.isnan(position) & (member >= 0)}
+    for fault, lacking in faults.items():
+        if len(rows := table.rows[has_value & lacking]):
+            message = f"Left out {table.grid.place(rows)}, with values but {fault}."
+            notices.add("excluded", table.source, message)
+    placed = np.isfinite(position) & (member >= 0)
+    for values, heading in columns:
+        seen = placed & np.isfinite(values)
+        extract.series.append(
+            Series(table.source, heading, axis, member[seen], position[seen], values[seen])
+        )
+    extract.mixed = _mixed_recordings(plan, member, position, np.flatnonzero(placed & has_value))
+    return extract
+
+
+def _split_by_variable(
+    plan: Plan, values: FloatArray, heading: Heading
+) -> list[tuple[FloatArray, Heading]]:
+    """One column of values, with another that says which feature each row is."""
+    variables = column_texts(plan, "variable")
+    require_within("features", len(variables.names), plan.table.source)
+    features = [as_feature(name or heading.name) for name in variables.names]
+    return [
+        (np.where(variables.codes == code, values, np.nan), feature)
+        for code, feature in enumerate(features)
+    ]
+
+
+def _row_ids(plan: Plan, features: list[Heading], n_sheets: int, notices: Notices) -> Texts:
+    table = plan.table
+    if plan.one("id") is not None:
+        ids = column_texts(plan, "id")
+    else:
+        ids = column_texts(plan, "patient")
+        if sum(map(bool, ids.names)) < 2:
+            name, basis = _name_from_context(plan, features, n_sheets)
+            notices.add("read", table.source, f"There is no id column, so {basis} is the id.")
+            return Texts.constant(name, len(table.rows))
+        notices.add("read", table.source, "There is no id column, so the patient is the id.")
+    # Merged cells, or ids typed once. Blanks among repeated ids are gaps, and are left out.
+    given = ids.given
+    if (
+        given[0]
+        and given.mean() <= 0.5
+        and not np.any(given[1:] & given[:-1] & (np.diff(ids.codes) == 0))
+    ):
+        filled = counted(int(np.sum(~given)), "row")
+        notices.add("converted", table.source, f"Gave {filled} with no id the id above them.")
+        return ids.filled_down()
+    return ids
+
+
+def _name_from_context(plan: Plan, features: list[Heading], n_sheets: int) -> tuple[str, str]:
+    """A lone vessel's name, and where it was found."""
+    table, origin = plan.table, plan.table.grid.origin
+    if table.part:
+        for cells in reversed(table.titles):
+            key, _, value = ":".join(cells).partition(":")
+            if recognise(key).role == "id" and value.strip(": "):
+                return clean_name(value.strip(": ")), "the vessel named above each table"
+
+    def without_feature(name: str) -> str:
+        # 7_diameter.csv and 7_qfr.csv are one vessel.
+        found = split_feature(name)
+        return found[1] if found and [found[0].role] == [f.role for f in features] else name
+
+    sheet = without_feature(origin.sheet) if n_sheets > 1 else ""
+    name, basis = without_feature(origin.stem) or "vessel", "the file's name"
+    if sheet:
+        name, basis = sheet, "the sheet's name"
+    if table.part:
+        name, basis = f"{name} {table.part}", f"{basis} with each table's number"
+    return clean_name(name), basis
+
+
+def _mixed_recordings(
+    plan: Plan, member: IntArray, position: FloatArray, rows: IntArray
+) -> dict[int, str]:
+    """Members for which a column such as 'phase' shows two recordings of the same stretch."""
+    mixed = {}
+    for column in plan.having("ignore"):
+        heading = plan.headings[column]
+        if heading.key not in RUN_COLUMNS or heading.rank < 0:
+            continue
+        runs = Texts.of(plan.table.column(column), plan.table.source)
+        if sum(map(bool, runs.names)) < 2:
+            continue
+        used = rows[runs.given[rows]]
+        groups, group = np.unique(
+            member[used] * len(runs.names) + runs.codes[used], return_inverse=True
+        )
+        first, last = np.full(len(groups), np.inf), np.full(len(groups), -np.inf)
+        np.minimum.at(first, group, position[used])
+        np.maximum.at(last, group, position[used])
+        owner = groups // len(runs.names)
+        overlaps = np.minimum(last[1:], last[:-1]) > np.maximum(first[1:], first[:-1])
+        for index in np.flatnonzero((np.diff(owner) == 0) & overlaps):
+            names = [runs.names[code] for code in groups[index : index + 2] % len(runs.names)]
+            mixed[int(owner[index])] = (
+                f"column {quote(heading.name)} shows several recordings ({listing(names)}) of the "
+                f"same stretch. In the reading options, keep only the rows of one "
+                f"{quote(heading.name)}"
+            )
+    return mixed

@@ -1,0 +1,132 @@
+"""What a heading, a sheet's name or a file's name means."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from vesselslope._quantities import PRESSURE_RATIOS
+from vesselslope.reading._options import SIZE_ROLES
+
+# Within a role, earlier spellings are preferred where a table has several.
+_SPELLINGS = {
+    "id": "vesselid vesselname vesselno vesselnumber vesselcode idvessel vessel id curveid curve "
+    "pullbackid arteryid artery subjectid subject caseid case sampleid",
+    "patient": "patientid patient patid patientno patientnumber patientcode idpatient mrn",
+    "position": "position pos distance dist distancefromostium distancealongvessel "
+    "positionalongvessel pullbackdistance pullbackposition centrelineposition centerlineposition "
+    "centrelinedistance centerlinedistance arclength location length",
+    "diameter": "diameter lumendiameter luminaldiameter diam dia lumendiam vesseldiameter "
+    "meandiameter meanlumendiameter equivalentdiameter",
+    "radius": "lumenradius luminalradius vesselradius radius",
+    "area": "lumenarea luminalarea lumencsa crosssectionalarea csa area",
+    "qfr": "qfr quantitativeflowratio quantitativeflowratioqfr qfrvalue qfrpullback contrastqfr "
+    "cqfr",
+    "ffr": "ffr fractionalflowreserve ffrvalue ffrpullback",
+    "ifr": "ifr instantaneouswavefreeratio ifrvalue ifrpullback",
+    "vffr": "vffr vesselffr",
+    "uqfr": "uqfr muqfr murayqfr murrayqfr ufr",
+    "label": "pattern cadpattern diseasepattern label group class diagnosis",
+    "variable": "variable feature measure measurement parameter quantity",
+    "value": "value values",
+}
+_ROLES = {
+    spelling: (role, rank)
+    for role, spellings in _SPELLINGS.items()
+    for rank, spelling in enumerate(spellings.split())
+}
+_UNITS = {
+    "mm": "mm millimeter millimeters millimetre millimetres",
+    "cm": "cm centimeter centimeters centimetre centimetres",
+    "um": "um micron microns micrometer micrometers micrometre micrometres",
+    "m": "m meter meters metre metres",
+    "mm2": "mm2 sqmm",
+    "cm2": "cm2 sqcm",
+    "um2": "um2",
+    "m2": "m2",
+    "%": "% percent pct",
+    "px": "px pixel pixels",
+}
+_UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings.split()}
+_NO_UNIT = {"", "-", "–", "1", "ratio", "unitless", "dimensionless"}
+_RUN_NAMES = "phase heartphase cardiacphase run runid runno state condition acquisition series"
+_OTHER_BOOKKEEPING = (
+    "frame frameno framenumber frameid frameindex slice index idx row rownumber no nr point "
+    "pointid age sex gender date time timestamp visit year"
+)
+
+# A position in a study that names none.
+OTHER_AXES = ("time", "t", "x", "s", "z", "age", "day", "week", "month", "year", "depth")
+# Values of these tell one recording of a vessel from another.
+RUN_COLUMNS = frozenset(_RUN_NAMES.split())
+BOOKKEEPING = RUN_COLUMNS | frozenset(_OTHER_BOOKKEEPING.split())
+
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_WORD = re.compile(r"[^\W_]+|%")
+_FEATURE_WORD = re.compile(
+    r"(?<![^\W_])(?:lumen[ _-]?)?(?:diameters?|diam|radius|area|[uμµ]?qfr|v?ffr|ifr)"
+    r"(?:[ _-]*[(\[]?(?:[cmuμµ]m[2²]?|%|percent)[)\]]?)?(?![^\W_])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A heading as typed, as a bare `key`, and the role and unit that it suggests."""
+
+    name: str
+    key: str
+    role: str
+    unit: str
+    rank: int = 0
+
+    @property
+    def is_coronary_value(self) -> bool:
+        return self.role in SIZE_ROLES or self.role in PRESSURE_RATIOS
+
+
+def fold(text: str) -> str:
+    """Text without differences of case, width or composition."""
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def unit_named(text: str) -> str | None:
+    """The unit that a cell such as '(mm)' stands for; empty for none; None if it is not a unit."""
+    bare = _plain(text).strip("()[] ")
+    return "" if bare in _NO_UNIT else _UNIT_OF.get(bare.replace(" ", ""))
+
+
+def recognise(name: str) -> Heading:
+    text, unit = _plain(name[:120]), ""
+    whole = "".join(_WORD.findall(text))
+    if (bracket := _BRACKETED.search(text)) and whole not in _ROLES:
+        known = unit_named(bracket[1])
+        text, unit = text[: bracket.start()], bracket[1].strip() if known is None else known
+    words = _WORD.findall(text)
+    if not unit and len(words) > 1 and words[-1] in _UNIT_OF:
+        unit = _UNIT_OF[words.pop()]
+        if len(words) > 1 and words[-1] == "in":
+            words.pop()
+    key = "".join(words)
+    if key not in _ROLES and not unit and key[:-2] in _ROLES and key[-2:] in ("mm", "cm", "um"):
+        key, unit = key[:-2], key[-2:]  # PositionMm
+    role, rank = _ROLES.get(key, ("", 0))
+    if key == "d" and unit in ("mm", "cm", "um"):
+        role, rank = "diameter", len(_ROLES)
+    if role in ("id", "patient", "label"):
+        unit = ""
+    return Heading(name, key, role, unit, rank)
+
+
+def split_feature(text: str) -> tuple[Heading, str] | None:
+    """The one coronary feature that a name such as 'LAD 7_qfr' mentions, and the rest of it."""
+    matches = list(_FEATURE_WORD.finditer(text))
+    headings = [recognise(re.sub(r"(?i)(?<=diameter)s", "", match[0])) for match in matches]
+    if len({heading.role for heading in headings}) != 1 or not headings[0].is_coronary_value:
+        return None
+    before, after = text[: matches[-1].start()], text[matches[-1].end() :]
+    trim = " _-./:"
+    return headings[-1], "_".join(filter(None, [before.rstrip(trim), after.lstrip(trim)]))
+
+
+def _plain(text: str) -> str:
+    return fold(text).replace("μ", "u").replace("^", "")

@@ -1,0 +1,264 @@
+"""The reader's two steps: survey the files, then build the cohort that they describe."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vesselslope._cohort import Cohort, Notice, NoticeKind, Source
+from vesselslope._errors import InputError, counted, listing, quote
+from vesselslope.reading._assemble import assemble
+from vesselslope.reading._extract import Extract
+from vesselslope.reading._files import Inputs, open_files
+from vesselslope.reading._grid import factorise
+from vesselslope.reading._long import extract_labels, extract_long
+from vesselslope.reading._names import fold
+from vesselslope.reading._notices import Notices, name_sources
+from vesselslope.reading._options import VALUE_ROLES, ReadOptions
+from vesselslope.reading._plan import Plan, plan_table
+from vesselslope.reading._tables import find_tables
+from vesselslope.reading._wide import extract_columns, extract_rows
+
+LAYOUT_NAMES = {
+    "long": "a row for each point",
+    "rows": "a row for each curve",
+    "columns": "a column for each curve",
+    "labels": "a table of labels",
+}
+
+
+def read_cohort(
+    source: Inputs,
+    domain: str = "own",
+    *,
+    columns: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
+    sheets: str | Sequence[str] = (),
+    layout: str = "auto",
+    wide_feature: str = "",
+    position_unit: str = "auto",
+    diameter_unit: str = "auto",
+    direction: str = "auto",
+    decimal: str = "auto",
+    encoding: str = "auto",
+    unreadable: str = "refuse",
+) -> Cohort:
+    """Read profiles from CSV, TSV, TXT, XLSX or ZIP files, or from data frames.
+
+    Whatever was converted, left out or doubted is in the cohort's ``notices``. Leaving out any
+    data also raises a ``UserWarning``.
+
+    Parameters
+    ----------
+    source
+        A path, an open file, a DataFrame, or a list of them.
+    domain : {"own", "common"}
+        Map each curve's own first and last position onto [0, 1], or each feature's pooled range.
+    columns : {heading: role}
+        Roles are "id", "position", "diameter", "radius", "area", "qfr", "ffr", "ifr", "vffr",
+        "uqfr", "feature", "label", "patient", "variable", "value" and "ignore".
+    where : {heading: value}
+        Keep only the rows with that value.
+    sheets
+        The sheets to read; by default, every visible one that holds a table.
+    layout : {"auto", "long", "rows", "columns"}
+        A row for each point, a row for each curve, or a column for each curve.
+    wide_feature
+        What a wide table measures, such as "qfr", if it does not say.
+    position_unit, diameter_unit : {"auto", "mm", "cm", "um", "m"}
+        By default, the unit in the heading. An area is in the square of the diameter unit.
+    direction : {"auto", "forward", "reverse"}
+        "reverse" if positions increase from distal to proximal. "auto" goes by the pressure ratio.
+    decimal : {"auto", ".", ","}
+    encoding
+        Of text files without a byte-order mark.
+    unreadable : {"refuse", "skip"}
+        What to do with text in a column of numbers.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the place, the cause and the cure.
+    """
+    options = ReadOptions(
+        domain,
+        {str(name): role for name, role in (columns or {}).items()},
+        {str(name): str(value) for name, value in (where or {}).items()},
+        (sheets,) if isinstance(sheets, str) else tuple(sheets),
+        layout,
+        wide_feature,
+        position_unit,
+        diameter_unit,
+        direction,
+        decimal,
+        encoding,
+        unreadable,
+    )
+    cohort = build_cohort(survey(source, options))
+    if excluded := [str(notice) for notice in cohort.notices if notice.kind == "excluded"]:
+        more = f" ({len(excluded) - 1:,} more in the cohort's notices)" * (len(excluded) > 1)
+        warnings.warn(excluded[0] + more, stacklevel=2)
+    return cohort
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The tables that were found and how they were understood, even if they cannot be read yet."""
+
+    options: ReadOptions
+    plans: list[Plan]
+    sources: list[Source]
+    sheet_names: list[str]
+    notices: tuple[Notice, ...]
+
+
+def survey(inputs: Inputs, options: ReadOptions) -> Survey:
+    notices = Notices()
+    files = open_files(inputs, options, notices)
+    tables = []
+    for grid in files.grids:
+        found = [table for table in find_tables(grid, options, notices) if len(table.rows)]
+        tables += found
+        if not found:
+            kind: NoticeKind = "read" if grid.origin.sheet else "excluded"
+            notices.add(kind, str(grid.origin), "It holds no rows of data, and was not used.")
+    plans = [plan_table(table, options, len(tables)) for table in tables]
+    return Survey(options, plans, files.sources, files.sheet_names, notices.listed())
+
+
+def build_cohort(found: Survey) -> Cohort:
+    options, notices = found.options, Notices(found.notices)
+    origin = name_sources(source.name for source in found.sources)
+    if not found.plans:
+        raise InputError(
+            f"{origin}: there are no rows of data. A table needs a row of headings, such as "
+            "vessel_id, position_mm, diameter_mm and qfr, and under it a row for each point."
+        )
+    _require_named_columns(found, origin)
+    profiles = [plan for plan in found.plans if plan.layout != "labels"]
+    if not profiles:
+        names = listing((heading.name for heading in found.plans[0].headings), 12)
+        raise InputError(
+            f"{found.plans[0].table.source}: no column is the position; the headings are {names}. "
+            "Name one 'position_mm', or give a column that role in the reading options."
+        )
+    usable = [plan for plan in profiles if not plan.problem]
+    n_sheets = Counter(origin.file for origin in {plan.table.grid.origin for plan in usable})
+    extracts = []
+    for plan in found.plans:
+        table = plan.table
+        if plan.problem:
+            # A sheet of notes or statistics beside the data is no reason to refuse a workbook.
+            is_aside = (
+                table.grid.origin.sheet and not options.sheets and not plan.having("position")
+            )
+            if not (is_aside and usable):
+                raise InputError(f"{table.source}: {plan.problem}.")
+            notices.add("excluded", table.source, f"The sheet was not used: {plan.problem}.")
+            continue
+        _require_aligned(plan, notices)
+        plan = _keep_chosen_rows(plan, options, notices)
+        if len(plan.table.rows):
+            _report_understanding(plan, notices)
+            sheets = n_sheets[table.grid.origin.file]
+            extracts.append(_extract(plan, options, len(profiles), sheets, notices))
+    return assemble(extracts, found.sources, options, notices)
+
+
+def _extract(
+    plan: Plan, options: ReadOptions, n_tables: int, n_sheets: int, notices: Notices
+) -> Extract:
+    if plan.layout == "long":
+        extract = extract_long(plan, options, n_sheets, notices)
+    elif plan.layout == "labels":
+        extract = extract_labels(plan)
+    else:
+        extract_wide = extract_rows if plan.layout == "rows" else extract_columns
+        extract = extract_wide(plan, options, n_tables, notices)
+    if (label := plan.one("label")) is not None:
+        extract.label_name = plan.headings[label].name
+    return extract
+
+
+def _require_named_columns(found: Survey, origin: str) -> None:
+    """An option that matches nothing is a slip, and ignoring it would give the wrong analysis."""
+    names = {fold(heading.name): heading.name for plan in found.plans for heading in plan.headings}
+    for name in (*found.options.columns, *found.options.where):
+        if fold(name) not in names:
+            raise InputError(
+                f"{origin}: the reading options name a column {quote(name)}, but the headings are "
+                f"{listing(filter(None, names.values()), 15)}. Correct the option."
+            )
+    for name, value in found.options.where.items():
+        held = {
+            fold(text): text
+            for plan in found.plans
+            for column in _columns_named(plan, name)
+            for text in factorise(plan.table.column(column))[1]
+        }
+        if fold(value) not in held:
+            raise InputError(
+                f"{origin}: no row has {quote(value)} in column {quote(name)}, which holds "
+                f"{listing(held.values())}. Choose one of those."
+            )
+
+
+def _columns_named(plan: Plan, name: str) -> list[int]:
+    return [i for i, heading in enumerate(plan.headings) if fold(heading.name) == fold(name)]
+
+
+def _keep_chosen_rows(plan: Plan, options: ReadOptions, notices: Notices) -> Plan:
+    for name, value in options.where.items():
+        for column in _columns_named(plan, name):
+            codes, texts = factorise(plan.table.column(column))
+            keep = np.array([fold(text) == fold(value) for text in texts], bool)[codes]
+            kept = f"{keep.sum():,} of {counted(len(keep), 'row')}"
+            message = f"Kept the {kept} where {quote(name)} is {quote(value)}."
+            notices.add("read", plan.table.source, message)
+            plan = replace(plan, table=replace(plan.table, rows=plan.table.rows[keep]))
+    return plan
+
+
+def _require_aligned(plan: Plan, notices: Notices) -> None:
+    """In a text file, a row with too many cells has had its values shifted by a stray separator."""
+    grid, rows, width = plan.table.grid, plan.table.rows, len(plan.headings)
+    if grid.typed:
+        return
+    widths = grid.widths[rows]
+    named = max(index for index, heading in enumerate(plan.headings) if heading.name) + 1
+    usual = max(width, int(np.median(widths)))
+    for row in rows[widths > width]:
+        cells = grid.row(row)
+        # An extra cell pushes the last one past the headings, and that one may be empty.
+        if any(cells[width:]) or (len(cells) > usual and named == width and widths.min() >= width):
+            raise InputError(
+                f"{plan.table.source}, {grid.place([row])}: there are {len(cells)} cells under "
+                f"{width} headings. A decimal comma or a separator inside a name does that: put "
+                "such cells in quotes, or save the file with semicolons."
+            )
+    last_value = max(plan.having("position", *VALUE_ROLES), default=-1)
+    if plan.layout == "long" and len(short := rows[widths <= last_value]):
+        message = (
+            f"There are too few cells on {grid.place(short)}. The last ones were taken as empty."
+        )
+        notices.add("implausible", plan.table.source, message)
+
+
+def _report_understanding(plan: Plan, notices: Notices) -> None:
+    is_wide = plan.layout in ("rows", "columns")
+    roles = [
+        f"{quote(heading.name)} as {heading.role}"
+        for heading in plan.headings
+        if heading.role != "ignore" and not (is_wide and heading.role == "value")
+    ]
+    notices.add("read", plan.table.source, f"Read {LAYOUT_NAMES[plan.layout]}: {', '.join(roles)}.")
+    ignored = [
+        plan.headings[column].name or f"column {column + 1}"
+        for column in plan.having("ignore")
+        if plan.headings[column].name or any(plan.table.column(column, 1000).to_pylist())
+    ]
+    if ignored:
+        message = f"Did not use {listing(ignored, 20)}. The reading options can give each a role."
+        notices.add("read", plan.table.source, message)
