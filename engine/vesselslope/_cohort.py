@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from vesselslope._errors import InputError
 from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
 from vesselslope._types import BoolArray, FloatArray, IntArray
 
@@ -147,9 +148,24 @@ class Cohort:
         return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
     @cached_property
+    def patient_groups(self) -> IntArray:
+        """(N,) a number from 0 for each patient. A curve without one is a patient by itself."""
+        numbers: dict[str | int, int] = {}
+        keys = (patient or curve for curve, patient in enumerate(self.patient_ids))
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.intp)
+
+    @cached_property
     def extent(self) -> FloatArray:
         """(N, 2) each curve's first and last position, over all its features."""
         return joint_extent(self.observations.values(), len(self))
+
+
+def require_cohort(data: object) -> Cohort:
+    if not isinstance(data, Cohort):
+        raise InputError(
+            f"Expected a cohort, not a {type(data).__name__}. Pass the data to read_cohort first."
+        )
+    return data
 
 
 def joint_extent(features: Iterable[Observations], n_curves: int) -> FloatArray:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+POSITION_MM = "position_mm"
 DIAMETER = "diameter_mm"
 UNITLESS_DIAMETER = "diameter"
 PRESSURE_RATIOS = {"qfr": "QFR", "ffr": "FFR", "ifr": "iFR", "vffr": "vFFR", "uqfr": "μQFR"}

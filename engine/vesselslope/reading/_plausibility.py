@@ -2,19 +2,18 @@
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
 
 from vesselslope._cohort import Observations
 from vesselslope._errors import counted, quote
 from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 from vesselslope._types import BoolArray, FloatArray, IntArray, indices
+from vesselslope.coronary._denoise import CLEAR_RISE, clear_rise
 from vesselslope.reading._roster import Roster
 
 _PERCENT_RANGE = (10, 120)
 # A pressure wire drifts a little above one, but not this far.
 _HIGHEST_RATIO = 1.2
 _HIGHEST_USUAL_RATIO = 1.05
-_CLEAR_RISE = 0.04
 _USUAL_DIAMETER_MM = (0.7, 12.0)
 _LONG_GAP_SHARE = 0.2
 _FEWEST_USUAL_POINTS = 8
@@ -88,12 +87,9 @@ def flag_unlikely(feature: str, points: Observations, extent: FloatArray, roster
         # Lowering each curve below the one before lets one running minimum serve them all.
         staggered = points.value - 2 * points.curve
         for curve in np.unique(
-            points.curve[staggered - np.minimum.accumulate(staggered) > _CLEAR_RISE]
+            points.curve[staggered - np.minimum.accumulate(staggered) > CLEAR_RISE]
         ):
-            values = points.of_curve(curve).value
-            steady = median_filter(values, 5, mode="mirror")
-            rise = np.max(steady - np.minimum.accumulate(steady))
-            if rise > _CLEAR_RISE + 4 * np.median(np.abs(values - steady)):
+            if rise := clear_rise(points.of_curve(curve).value):
                 flag(
                     curve,
                     f"{label} rises by {rise:.2f} along the vessel, where it should only fall",

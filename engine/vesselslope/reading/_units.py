@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from vesselslope._errors import InputError, quote
-from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
+from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, UNITLESS_DIAMETER
 from vesselslope.reading._extract import Series, clean_name
 from vesselslope.reading._names import Heading, fold, recognise
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._options import MM_PER_UNIT, SIZE_ROLES, ReadOptions
-
-POSITION_MM = "position_mm"
 
 
 def convert_positions(

@@ -48,6 +48,7 @@ class SimulatedVessel:
     position_mm: FloatArray
     diameter_mm: FloatArray
     qfr: FloatArray
+    stenoses: list[Stenosis]
 
 
 def pullback(
@@ -93,13 +94,14 @@ def simulate_vessel(pattern: str, rng: np.random.Generator) -> SimulatedVessel:
     healthy = reference * (1 - 0.02 * np.abs(_smooth_noise(position, 4.0, rng)))
     # Diffuse disease takes most from the wide proximal lumen, so the vessel loses its taper.
     plaque = _diffuse_plaque(position, rng) * (reference / reference[0]) ** 1.2
-    stenoses: FloatArray = np.zeros_like(position)
-    for stenosis in _stenoses(pattern, length, rng):
-        stenoses += stenosis.shape(position)
+    stenoses = _stenoses(pattern, length, rng)
+    dents: FloatArray = np.zeros_like(position)
+    for stenosis in stenoses:
+        dents += stenosis.shape(position)
 
     def lumen(plaque_depth: float, stenosis_depth: float) -> FloatArray:
         narrowed: FloatArray = healthy * (1 - np.maximum(plaque_depth * plaque, 0))
-        return narrowed * (1 - stenosis_depth * stenoses)
+        return narrowed * (1 - stenosis_depth * dents)
 
     def distal_qfr(plaque_depth: float, stenosis_depth: float) -> float:
         diameter = lumen(plaque_depth, stenosis_depth)
@@ -122,7 +124,7 @@ def simulate_vessel(pattern: str, rng: np.random.Generator) -> SimulatedVessel:
 
     diameter = lumen(plaque_depth, stenosis_depth)
     return SimulatedVessel(
-        pattern, position, diameter, pullback(position, reference, diameter, velocity)
+        pattern, position, diameter, pullback(position, reference, diameter, velocity), stenoses
     )
 
 

@@ -1,0 +1,139 @@
+"""Find a pullback's focal drops, and name its pattern by the published rule."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from vesselslope._errors import counted
+from vesselslope.coronary._pullback import ROUNDING_SLACK, Pullback
+from vesselslope.coronary._thresholds import Thresholds
+
+# A drop's shoulders reach at most this far beyond its steep core.
+_SHOULDER_MM = 3.0
+# A shoulder is at least this many times as steep as the vessel just beyond it.
+_SHOULDER_CONTRAST = 1.5
+# Drops closer than this are one; noise alone can part them so far.
+_TOUCHING_MM = 1.0
+
+_Stretch = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Lesion:
+    """A focal drop. Positions are in mm, and `gradient` is its steepest, per mm."""
+
+    start: float
+    peak: float
+    end: float
+    drop: float
+    gradient: float
+
+
+def find_lesions(pullback: Pullback, thresholds: Thresholds) -> list[Lesion]:
+    """Take the worst window, mark out the drop in it, flatten that, and look again."""
+    least = thresholds.focal_drop + ROUNDING_SLACK
+    found: list[_Stretch] = []
+    remaining = pullback
+    while (worst := remaining.largest_drop(thresholds.focal_window_mm))[0] > least:
+        found.append(
+            _mark_out(remaining, (worst[1], worst[1] + thresholds.focal_window_mm), thresholds)
+        )
+        remaining = pullback.stented(found)
+    lesions = []
+    for start, end in _merged(found):
+        gradient, peak = pullback.steepest(start, end)
+        lesions.append(Lesion(start, peak, end, pullback.drop(start, end), gradient))
+    return lesions
+
+
+def _mark_out(pullback: Pullback, window: _Stretch, thresholds: Thresholds) -> _Stretch:
+    """The steep stretches in a window, largest first, until together they make a focal drop."""
+    steep = pullback.gradient > thresholds.focal_drop / thresholds.focal_window_mm
+    edges = pullback.position[np.flatnonzero(np.diff(steep, prepend=False, append=False))]
+    cores = [(a, b) for a, b in edges.reshape(-1, 2).tolist() if a < window[1] and b > window[0]]
+    start, end = np.inf, -np.inf
+    for core in sorted(cores, key=lambda core: -pullback.drop(*core)):
+        first, last = _with_shoulders(pullback, core, thresholds)
+        start, end = min(start, first), max(end, last)
+        if pullback.drop(start, end) > thresholds.focal_drop + ROUNDING_SLACK:
+            return start, end
+    return min(start, window[0]), max(end, min(window[1], float(pullback.position[-1])))
+
+
+def _with_shoulders(pullback: Pullback, core: _Stretch, thresholds: Thresholds) -> _Stretch:
+    position, gradient = pullback.position, pullback.gradient
+    ends = []
+    for edge, outwards in zip(core, (-1, 1), strict=True):
+        beyond = sorted(edge + outwards * _SHOULDER_MM * np.array([1.0, 2.0]))
+        background = pullback.drop(*beyond) / _SHOULDER_MM
+        least = max(thresholds.disease_gradient, _SHOULDER_CONTRAST * background)
+        point = int(np.searchsorted(position, edge))
+        while (
+            0 <= (following := point + outwards) < len(position)
+            and abs(position[following] - edge) <= _SHOULDER_MM
+            and gradient[min(point, following)] >= least
+        ):
+            point = following
+        ends.append(float(position[point]))
+    return ends[0], ends[1]
+
+
+def _merged(stretches: Sequence[_Stretch]) -> list[_Stretch]:
+    merged: list[_Stretch] = []
+    for start, end in sorted(stretches):
+        if merged and start - merged[-1][1] < _TOUCHING_MM:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """A pattern, its reason, and the two numbers that decided it."""
+
+    pattern: str
+    reason: str
+    n_separate_drops: int
+    diffuse_mm: float
+
+
+def rule_on(
+    pullback: Pullback,
+    lesions: Sequence[Lesion],
+    reference_at: Callable[[float], float],
+    thresholds: Thresholds,
+) -> Ruling:
+    diffuse_mm = pullback.diseased_length(
+        thresholds.disease_gradient, [(lesion.start, lesion.end) for lesion in lesions]
+    )
+    is_diffuse = diffuse_mm >= thresholds.diffuse_length_mm - ROUNDING_SLACK
+    gaps = [
+        (later.start - earlier.end) / reference_at((later.start + earlier.end) / 2)
+        for earlier, later in pairwise(lesions)
+    ]
+    n_separate = bool(lesions) + sum(
+        gap >= thresholds.serial_gap_diameters - ROUNDING_SLACK for gap in gaps
+    )
+
+    drops = (
+        f"No drop of more than {thresholds.focal_drop:g} within {thresholds.focal_window_mm:g} mm"
+    )
+    if lesions:
+        each = ", ".join(f"{lesion.drop:.2f} at {lesion.peak:.0f} mm" for lesion in lesions)
+        drops = f"{counted(len(lesions), 'focal drop')} ({each})"
+    if gaps:
+        drops += f", up to {max(gaps):.1f} reference diameters apart"
+        drops += "" if n_separate > 1 else ", too close to be serial"
+    decline = (
+        f"{diffuse_mm:.0f} mm of steady decline{' elsewhere' if lesions else ''}, "
+        f"{'which reaches' if is_diffuse else 'short of'} the "
+        f"{thresholds.diffuse_length_mm:g} mm that counts as diffuse"
+    )
+    if is_diffuse:
+        pattern = "mixed" if lesions else "diffuse"
+    else:
+        pattern = ("none", "focal", "serial")[min(n_separate, 2)]
+    return Ruling(pattern, f"{drops}; {decline}.", n_separate, diffuse_mm)

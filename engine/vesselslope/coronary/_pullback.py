@@ -1,0 +1,107 @@
+"""A vessel's pressure ratio along its length: gradients, PPG and the virtual stent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from vesselslope._types import FloatArray
+from vesselslope.coronary._denoise import noise_level, rounding_step, thinned, trend_filter
+from vesselslope.coronary._thresholds import Thresholds
+
+_FINEST_STEP_MM = 0.2
+_DETAIL_MM = 4.0
+_GRADIENT_WINDOW_MM = 1.0
+# PPG divides by the total drop, which below this is mostly rounding.
+_LEAST_DROP_FOR_PPG = 0.03
+# So that a value on a threshold falls on the side that the definition says.
+ROUNDING_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Pullback:
+    """The ratio as straight pieces between (M,) positions. It never rises."""
+
+    position: FloatArray
+    ratio: FloatArray
+    distal: float
+
+    @classmethod
+    def of(cls, position: FloatArray, ratio: FloatArray, mm_per_unit: float = 1.0) -> "Pullback":
+        rounding, last = rounding_step(position, ratio), float(ratio[-1])
+        # A computed pullback only falls. Its last value is then the one its owner knows.
+        only_falls = bool(np.all(np.diff(ratio) <= 0))
+        position, ratio = thinned(position, ratio, _FINEST_STEP_MM / mm_per_unit)
+        noise = 0.0 if only_falls else noise_level(position, ratio)
+        # Neighbours round alike, so rounding is taken at its largest and not at its SD.
+        error = max(noise, rounding / 2)
+        fit = isotonic_regression(
+            trend_filter(position, ratio, error, _DETAIL_MM / mm_per_unit), increasing=False
+        ).x
+        return cls(position, np.asarray(fit, float), last if only_falls else float(fit[-1]))
+
+    @property
+    def length(self) -> float:
+        return float(self.position[-1] - self.position[0])
+
+    @cached_property
+    def gradient(self) -> FloatArray:
+        """(M - 1,) the loss per mm along each piece."""
+        return -np.diff(self.ratio) / np.diff(self.position)
+
+    def at(self, position: FloatArray | float) -> FloatArray:
+        return np.asarray(np.interp(position, self.position, self.ratio), float)
+
+    def drop(self, start: float, end: float) -> float:
+        return float(self.at(start) - self.at(end))
+
+    def largest_drop(self, window: float) -> tuple[float, float]:
+        """The most that is lost over that length, and where that stretch starts."""
+        # The loss is piecewise linear in the start, so it peaks with one end on a point.
+        latest = max(self.position[-1] - window, self.position[0])
+        starts = np.clip(np.r_[self.position, self.position - window], self.position[0], latest)
+        drops = self.at(starts) - self.at(starts + window)
+        return float(drops.max()), float(starts[drops.argmax()])
+
+    def steepest(self, start: float = -np.inf, end: float = np.inf) -> tuple[float, float]:
+        """The steepest gradient over a millimetre, and the middle of the stretch about as steep."""
+        middles = (self.position[1:] + self.position[:-1]) / 2
+        pieces = np.flatnonzero((self.position[1:] > start) & (self.position[:-1] < end))
+        low = np.maximum(middles[pieces] - _GRADIENT_WINDOW_MM / 2, self.position[0])
+        high = np.minimum(middles[pieces] + _GRADIENT_WINDOW_MM / 2, self.position[-1])
+        gradient = (self.at(low) - self.at(high)) / (high - low)
+        best = int(gradient.argmax())
+        stretch = np.cumsum(gradient < 0.7 * gradient[best])
+        around = pieces[(stretch == stretch[best]) & (gradient >= 0.7 * gradient[best])]
+        losses = self.ratio[around] - self.ratio[around + 1] + 1e-15
+        return float(gradient[best]), float(np.average(middles[around], weights=losses))
+
+    def diseased_length(
+        self, gradient: float, outside: Sequence[tuple[float, float]] = ()
+    ) -> float:
+        lengths = np.diff(self.position)
+        for start, end in outside:
+            lengths -= np.diff(np.clip(self.position, start, end))
+        return float(lengths[self.gradient >= gradient - ROUNDING_SLACK].sum())
+
+    def ppg(self, thresholds: Thresholds) -> float:
+        """The pullback pressure gradient of Collet et al. (2019): near 1 focal, near 0 diffuse."""
+        total = self.ratio[0] - self.ratio[-1]
+        if total < _LEAST_DROP_FOR_PPG:
+            return np.nan
+        concentration = self.largest_drop(thresholds.ppg_window_mm)[0] / total
+        diseased = self.diseased_length(thresholds.disease_gradient) / self.length
+        return float(concentration + 1 - diseased) / 2
+
+    def stented(self, segments: Sequence[tuple[float, float]]) -> "Pullback":
+        """The pullback with the loss inside the segments added back. Flow is taken as unchanged."""
+        edges = np.clip(np.ravel(segments), self.position[0], self.position[-1])
+        position = np.union1d(self.position, edges)
+        middles, ratio = (position[1:] + position[:-1]) / 2, self.at(position)
+        covered = np.zeros(len(middles), bool)
+        for start, end in segments:
+            covered |= (middles > start) & (middles < end)
+        regained = np.r_[0, np.cumsum(-np.diff(ratio) * covered)]
+        return Pullback(position, ratio + regained, min(self.distal + regained[-1], ratio[0]))

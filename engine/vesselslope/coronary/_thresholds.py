@@ -1,0 +1,65 @@
+"""The numbers in the clinical definitions."""
+
+from dataclasses import asdict, dataclass
+from math import isfinite
+from numbers import Real
+
+from vesselslope._errors import InputError, quote
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Drops are in units of the pressure ratio, and gradients in those units per mm.
+
+    Attributes
+    ----------
+    focal_drop, focal_window_mm
+        A focal drop loses more than this within this length.
+    serial_gap_diameters
+        Focal drops at least this many reference diameters apart are serial.
+    assumed_diameter_mm
+        Stands in for the reference diameter of a vessel that has no diameters in mm.
+    disease_gradient
+        A stretch at least this steep is diseased.
+    diffuse_length_mm
+        This much diseased length outside focal drops is diffuse disease.
+    ppg_window_mm, focal_ppg
+        PPG's window, and the PPG from which disease is predominantly focal.
+    major_gradient
+        A gradient at least this steep is major.
+    significant_ratio, target_ratio
+        A distal ratio at or below the first is significant; the second is the aim after stenting.
+    """
+
+    focal_drop: float = 0.05
+    focal_window_mm: float = 10.0
+    serial_gap_diameters: float = 3.0
+    assumed_diameter_mm: float = 3.0
+    disease_gradient: float = 0.0015
+    diffuse_length_mm: float = 20.0
+    ppg_window_mm: float = 20.0
+    focal_ppg: float = 0.78
+    major_gradient: float = 0.025
+    significant_ratio: float = 0.80
+    target_ratio: float = 0.90
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            least, most = RANGES[name]
+            if not (isinstance(value, Real) and isfinite(value) and least <= float(value) <= most):
+                raise InputError(f"{name} must be from {least:g} to {most:g}, not {quote(value)}.")
+
+
+RANGES = {
+    "focal_drop": (0.01, 0.5),
+    "focal_window_mm": (1.0, 50.0),
+    "serial_gap_diameters": (0.0, 20.0),
+    "assumed_diameter_mm": (1.0, 8.0),
+    "disease_gradient": (0.0001, 0.05),
+    "diffuse_length_mm": (1.0, 200.0),
+    "ppg_window_mm": (1.0, 100.0),
+    "focal_ppg": (0.0, 1.0),
+    "major_gradient": (0.001, 0.5),
+    "significant_ratio": (0.0, 1.0),
+    "target_ratio": (0.0, 1.0),
+}
