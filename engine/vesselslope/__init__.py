@@ -7,8 +7,22 @@ from importlib.metadata import version
 
 from vesselslope._cohort import Cohort
 from vesselslope._errors import InputError
-from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.coronary._vessel import measure_vessels
+from vesselslope.evaluation._bootstrap import bootstrap
+from vesselslope.evaluation._classifier import PatternClassifier
+from vesselslope.methods._estimator import DerivativeMFPCA, load_model
 from vesselslope.reading._read import read_cohort
 
-__all__ = ["Cohort", "DerivativeMFPCA", "InputError", "read_cohort"]
+__all__ = [
+    "Cohort",
+    "DerivativeMFPCA",
+    "InputError",
+    "PatternClassifier",
+    "Thresholds",
+    "bootstrap",
+    "load_model",
+    "measure_vessels",
+    "read_cohort",
+]
 __version__ = version("vesselslope")

@@ -1,14 +1,14 @@
 """A model with the cohort it describes, in the units of the file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Domain
+from vesselslope._cohort import Cohort, Domain, Notice
 from vesselslope._quantities import Quantity, describe
-from vesselslope._types import FloatArray
-from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope._types import FloatArray, IntArray
+from vesselslope.methods._estimator import BAND_REACH, DerivativeMFPCA
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,7 @@ class Profiles:
     own: FloatArray
     refit: FloatArray
     order: int
+    reach: FloatArray | None  # half the width of the 95% band about `own`
 
     @property
     def captured(self) -> FloatArray:
@@ -59,20 +60,31 @@ class Profiles:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """The cohort may be the one that the model was fitted on, or a new one that it has scored."""
+
     cohort: Cohort
     model: DerivativeMFPCA
+    scores: FloatArray
 
-    @property
-    def scores(self) -> FloatArray:
-        return self.model.scores_
+    @classmethod
+    def fit(cls, cohort: Cohort, model: DerivativeMFPCA) -> "Analysis":
+        return cls(cohort, model, model.fit(cohort).scores_)
+
+    @classmethod
+    def score(cls, cohort: Cohort, model: DerivativeMFPCA) -> "Analysis":
+        """Score new curves. Any points that had to be left out join the cohort's notices."""
+        scorer = model._fitted.scorer
+        left_out = tuple(Notice("excluded", finding) for finding in scorer.check(cohort))
+        cohort = replace(cohort, features=list(model.features_), notices=cohort.notices + left_out)
+        return cls(cohort, model, scorer.score(cohort))
 
     @property
     def position(self) -> Quantity:
         return describe(self.cohort.position_name)
 
-    @cached_property
+    @property
     def _domain(self) -> Domain:
-        return Domain.of(self.cohort)
+        return self.model._fitted.scorer.domain
 
     def shared_axis(self, feature: str) -> SharedAxis:
         start, length = self._domain.spans(self.cohort, feature)
@@ -80,22 +92,29 @@ class Analysis:
             return SharedAxis(100 * self.model.grid_, 1.0, is_relative=True)
         return SharedAxis(start[0] + length[0] * self.model.grid_, length[0], is_relative=False)
 
-    def profiles(self, feature: str, rows: slice) -> Profiles:
-        model, index = self.model, self.cohort.features.index(feature)
-        smoothed = model._smooth(self.cohort)[index]
-        start, length = (side[rows, None] for side in self._domain.spans(self.cohort, feature))
-        position = start + length * model.grid_
-        first, last = self.cohort.observations[feature].extent(len(self.cohort))[rows].T[..., None]
-        slack = 1e-9 * length
-        seen = np.where((position >= first - slack) & (position <= last + slack), 1.0, np.nan)
-        refit = model.mean_[index] + self.scores[rows] @ model.eigenfunctions_[:, index]
-        return Profiles(
-            position,
-            seen * smoothed.own_curves(model.grid_, 0, rows),
-            seen * smoothed.own_curves(model.grid_, model.order, rows) / length**model.order,
-            refit / length**model.order,
-            model.order,
-        )
+    def profiles(self, rows: slice | IntArray, with_bands: bool = False) -> dict[str, Profiles]:
+        model, fitted, chosen = self.model, self.model._fitted, self.cohort[rows]
+        data = fitted.scorer.reduce(chosen)
+        errors = fitted.own_errors(data, model.grid_) if with_bands else None
+        refits = model.inverse_transform(self.scores[rows])
+        profiles = {}
+        for index, own in enumerate(fitted.own_coefficients(data)):
+            feature, basis = model.features_[index], data[index].basis
+            start, length = (side[:, None] for side in self._domain.spans(chosen, feature))
+            position = start + length * model.grid_
+            first, last = chosen.observations[feature].extent(len(chosen)).T[..., None]
+            slack = 1e-9 * length
+            seen = np.where((position >= first - slack) & (position <= last + slack), 1.0, np.nan)
+            per_unit = length**-fitted.order
+            profiles[feature] = Profiles(
+                position,
+                seen * (own @ basis.evaluate(model.grid_).T),
+                seen * (own @ basis.evaluate(model.grid_, fitted.order).T) * per_unit,
+                refits[:, index] * per_unit,
+                fitted.order,
+                None if errors is None else seen * BAND_REACH * errors[:, index] * per_unit,
+            )
+        return profiles
 
     def blocks(self, size: int = 500) -> list[slice]:
         """The cohort in pieces whose profiles fit in memory."""
@@ -104,9 +123,11 @@ class Analysis:
     @cached_property
     def captured(self) -> FloatArray:
         """(N, P) how much of each curve's own derivative its refit captures."""
-        return np.column_stack(
-            [
-                np.concatenate([self.profiles(feature, rows).captured for rows in self.blocks()])
-                for feature in self.cohort.features
-            ]
-        )
+        blocks = (self.profiles(rows).values() for rows in self.blocks())
+        return np.vstack([np.transpose([one.captured for one in block]) for block in blocks])
+
+    def most_similar(self, curve: int, count: int) -> IntArray:
+        """The curves whose scores are nearest, which are those whose refits are."""
+        distances = np.sum((self.scores - self.scores[curve]) ** 2, axis=1)
+        nearest = np.argsort(distances, kind="stable")[: count + 1]
+        return np.asarray(nearest[nearest != curve][:count], np.intp)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from vesselslope._analysis import Analysis
 from vesselslope._cohort import Cohort
+from vesselslope._quantities import POSITION_MM
 from vesselslope._types import FloatArray
 
 
@@ -53,19 +54,18 @@ def eigenfunctions_table(analysis: Analysis) -> pd.DataFrame:
 def derivatives_tables(analysis: Analysis) -> Iterator[pd.DataFrame]:
     """One table in pieces. Values are in the feature's unit, per unit of the file's position."""
     cohort, model = analysis.cohort, analysis.model
-    in_mm = cohort.position_name == "position_mm"
+    in_mm = cohort.position_name == POSITION_MM
     per = _per("mm" if in_mm else "position_unit", model.order)
     ids = np.array(cohort.ids, object)
     for rows in analysis.blocks():
-        for feature in cohort.features:
-            profiles = analysis.profiles(feature, rows)
+        for feature, profiles in analysis.profiles(rows).items():
             yield pd.DataFrame(
                 {
                     "vessel_id": np.repeat(ids[rows], len(model.grid_)),
                     "method": model.method,
                     "feature": feature,
                     "position_fraction": np.tile(model.grid_, len(ids[rows])),
-                    "position_mm" if in_mm else "position": profiles.position.ravel(),
+                    POSITION_MM if in_mm else "position": profiles.position.ravel(),
                     "smoothed": profiles.smooth.ravel(),
                     f"own{per}": profiles.own.ravel(),
                     f"refit{per}": profiles.refit.ravel(),

@@ -10,7 +10,7 @@ K = 3
 
 def literal_features(table, model, cohort):
     features = []
-    for smoothed in model._smooth(cohort):
+    for smoothed in model._smooth(cohort).features:
         seen = table.dropna(subset=smoothed.name)
         t = (seen.position - seen.position.min()) / np.ptp(seen.position)
         size, penalty = smoothed.basis.size, smoothed.curves.penalty

@@ -1,7 +1,6 @@
 """What every method is given, what it returns, and the steps they share."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from vesselslope._errors import InputError, quote
 from vesselslope._types import FloatArray
 from vesselslope.methods._predictors import PredictedCurves
 from vesselslope.methods._space import DerivativeSpace
-from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
+from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, SmoothedFeature
 
 # The share of derivative variance that an intermediate expansion keeps.
 EXPANSION_SHARE = 0.999
@@ -17,6 +16,9 @@ EXPANSION_SHARE = 0.999
 _LEAST_EIGENVALUE_SHARE = 1e-9
 # Likewise for a feature's derivative variance, as a share of the variance of its values.
 _LEAST_VARIANCE_SHARE = 1e-12
+
+
+Choices = dict[str, int | list[int]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +34,15 @@ class Problem:
     """
 
     origin: str
-    features: Sequence[SmoothedFeature]
+    smoothed: SmoothedCohort
     space: DerivativeSpace
     weights: FloatArray | None
     fewest_components: int
     n_expansion: int | None
+
+    @property
+    def features(self) -> list[SmoothedFeature]:
+        return self.smoothed.features
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +77,13 @@ class Components:
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """A method's answer."""
+    """A method's answer. `choices` records the sizes that it took from the data."""
 
     curves: PredictedCurves
     weighting: Weighting
     components: Components
-    expansion_sizes: tuple[int, ...] = ()
+    choices: Choices = field(default_factory=dict)
+    converged: bool = True
 
 
 def weigh_features(problem: Problem, curves: PredictedCurves) -> Weighting:

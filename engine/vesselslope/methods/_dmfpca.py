@@ -5,6 +5,7 @@ from scipy.linalg import block_diag
 from vesselslope._types import FloatArray
 from vesselslope.methods._decomposition import (
     EXPANSION_SHARE,
+    Choices,
     Decomposition,
     Problem,
     count_for_share,
@@ -35,7 +36,10 @@ def dmfpca(problem: Problem) -> Decomposition:
     # Steps 4 and 5: Happ and Greven's combination of the univariate expansions.
     weighting = weigh_features(problem, curves)
     components = mfpca(curves, to_univariate_scores @ eigenfunctions.T, space, weighting.weights)
-    return Decomposition(curves, weighting, components, tuple(kept.shape[1] for kept in univariate))
+    sizes = [kept.shape[1] for kept in univariate]
+    steps = [feature.covariance.n_steps for feature in problem.features]
+    choices: Choices = {"univariate_components": sizes, "covariance_steps": steps}
+    return Decomposition(curves, weighting, components, choices)
 
 
 def _univariate_eigenfunctions(

@@ -39,4 +39,4 @@ def dmkl(problem: Problem) -> Decomposition:
 
     # Steps 5 and 6: MFPCA of those derivatives.
     components = mfpca(curves, to_derivatives, space, weighting.weights)
-    return Decomposition(curves, weighting, components, (n_terms,))
+    return Decomposition(curves, weighting, components, {"expansion_terms": n_terms})

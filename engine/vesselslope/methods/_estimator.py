@@ -1,22 +1,47 @@
 """The scikit-learn estimator."""
 
+import os
+import warnings
 from collections.abc import Mapping
-from typing import Self
+from contextlib import nullcontext
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from vesselslope._cohort import Cohort, Domain
+from vesselslope._cohort import Cohort, require_cohort
 from vesselslope._errors import InputError, TooManyComponentsError, counted, listing, quote
+from vesselslope._parallel import one_thread
 from vesselslope._types import FloatArray
 from vesselslope.methods import _parameters as check
+from vesselslope.methods import _storage as storage
 from vesselslope.methods._decomposition import Decomposition, Problem, count_for_share
+from vesselslope.methods._fitted import Fitted
 from vesselslope.methods._registry import METHODS
-from vesselslope.methods._scorer import Scorer
 from vesselslope.methods._space import DerivativeSpace
-from vesselslope.smoothing._smoothed_cohort import SmoothedFeature, smooth_cohort
+from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, smooth_cohort
+
+BAND_REACH = float(ndtri(0.975))
+NOT_CONVERGED = (
+    "The fit did not converge, so its results may be off. Compare them with another method's."
+)
+
+
+class Band(NamedTuple):
+    """An estimate and its pointwise 95% limits."""
+
+    estimate: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+    @classmethod
+    def around(cls, estimate: FloatArray, reach: FloatArray) -> "Band":
+        return cls(estimate, estimate - reach, estimate + reach)
 
 
 class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -27,7 +52,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    method : {"dmfpca", "dmkl", "direct"}
+    method : {"dmfpca", "dmkl", "direct", "joint"}
     n_components : int or float
         K, or the share of the total variance to reach.
     order : {0, 1, 2}
@@ -36,7 +61,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         "balanced" gives every feature the same integrated derivative variance.
     smoothing : "auto", float or {feature: "auto" or float}
         The P-spline penalty λ, on third differences.
-    n_basis : int or None
+    n_basis : int, None or {feature: int}
         B-splines for each feature. None follows the number of points in a curve.
     n_grid : int
         G. It affects the output arrays and nothing that is estimated.
@@ -59,6 +84,9 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     feature_shares_ : (K, P)
         How each component's variance divides among the features.
     scores_ : (N, K)
+        A model that was loaded from a file has none.
+    converged_ : bool
+        Only the joint method iterates to a tolerance, and so can fail to.
     smoothing_ : {feature: {setting: value}}
         The smoothing that was used.
     """
@@ -71,7 +99,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         weights: str | Mapping[str, float] = "balanced",
         *,
         smoothing: str | float | Mapping[str, str | float] = "auto",
-        n_basis: int | None = None,
+        n_basis: int | Mapping[str, int] | None = None,
         n_grid: int = 401,
         n_expansion: int | None = None,
     ) -> None:
@@ -86,49 +114,30 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Cohort, y: object = None) -> Self:
         """Fit to a cohort. Its smoothing is reused if only method, K, order or weights change."""
-        cohort = _require_cohort(X)
+        cohort = require_cohort(X)
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(f"method must be one of {listing(METHODS)}, not {quote(self.method)}.")
         wanted = check.count_or_share(self.n_components)
         n_grid = check.whole_number("n_grid", self.n_grid, *check.GRID_RANGE)
-        problem = self._problem(cohort, wanted)
-        result = METHODS[self.method].decompose(problem)
-        kept = slice(self._count_components(cohort, result, wanted))
-
-        space, components = problem.space, result.components
-        self._scorer = Scorer(
-            list(cohort.features),
-            Domain.of(cohort),
-            list(space.bases),
-            np.array([feature.offset for feature in problem.features]),
-            result.curves.predictor,
-            result.curves.coefficients.mean(axis=0),
-            components.to_scores[:, kept],
-        )
-        self._decomposition = result
-        self.features_ = list(cohort.features)
-        self.grid_ = np.linspace(0, 1, n_grid)
-        self.mean_ = space.evaluate(self._scorer.centre @ space.from_coefficients, self.grid_)
-        if space.order == 0:
-            self.mean_ += self._scorer.offsets[:, None]
-        self.eigenfunctions_ = space.evaluate(components.eigenfunctions[kept], self.grid_)
-        self.weights_ = result.weighting.weights
-        self.eigenvalues_ = components.eigenvalues[kept]
-        self.explained_variance_ratio_ = self.eigenvalues_ / result.weighting.total_variance
-        self.feature_shares_ = (
-            space.by_feature(components.eigenfunctions[kept] ** 2) * self.weights_
-        )
-        self.scores_ = result.curves.centred @ self._scorer.to_scores
-        self.smoothing_ = {feature.name: _smoothing_used(feature) for feature in problem.features}
+        with one_thread():
+            problem = self._problem(cohort, wanted)
+            result = METHODS[self.method].decompose(problem)
+            n_kept = self._count_components(cohort, result, wanted)
+            self._adopt(Fitted.of(cohort, problem, result, n_kept), n_grid)
+            self.scores_ = result.curves.centred @ self._fitted.scorer.to_scores
+        if not self.converged_:
+            warnings.warn(NOT_CONVERGED, ConvergenceWarning, stacklevel=2)
         return self
 
     def transform(self, X: Cohort) -> FloatArray:
         """(M, K) scores of any cohort with the same features, under the fitted domain."""
-        check_is_fitted(self)
-        return self._scorer.score(_require_cohort(X))
+        cohort = self._checked(X)
+        with one_thread():
+            return self._fitted.scorer.score(cohort)
 
     def fit_transform(self, X: Cohort, y: object = None) -> FloatArray:
-        return self.fit(X).scores_.copy()
+        scores: FloatArray = self.fit(X).scores_.copy()
+        return scores
 
     def inverse_transform(self, scores: ArrayLike) -> FloatArray:
         """(M, P, G) the derivatives that (M, K) scores stand for, mean included."""
@@ -147,12 +156,57 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return np.array([f"score_{k + 1}" for k in range(len(self.eigenvalues_))], dtype=object)
 
-    def _smooth(self, cohort: Cohort) -> list[SmoothedFeature]:
-        n_basis = self.n_basis
-        if n_basis is not None:
-            n_basis = check.whole_number("n_basis", n_basis, *check.BASIS_RANGE)
+    def own_derivatives(self, X: Cohort) -> Band:
+        """(M, P, G) each curve's own smoothed derivative, not its refit, with pointwise 95% bands.
+
+        The bands take the mean, the penalty and the noise as known, and the noise as independent
+        and alike in every curve.
+        """
+        cohort, fitted = self._checked(X), self._fitted
+        data = fitted.scorer.reduce(cohort)
+        fits = zip(data, fitted.own_coefficients(data), strict=True)
+        estimate = [own @ one.basis.evaluate(self.grid_, fitted.order).T for one, own in fits]
+        return Band.around(np.stack(estimate, 1), BAND_REACH * fitted.own_errors(data, self.grid_))
+
+    def save(self, path: str | os.PathLike[str] | IO[str]) -> None:
+        """Write the model as JSON, without ids, points or scores. :func:`load_model` reads it."""
+        check_is_fitted(self)
+        text = storage.to_json(self._fitted_parameters, self._fitted)
+        if isinstance(path, str | os.PathLike):
+            Path(path).write_text(text, encoding="ascii")
+        else:
+            path.write(text)
+
+    def _adopt(self, fitted: Fitted, n_grid: int) -> None:
+        scorer, space = fitted.scorer, DerivativeSpace(fitted.scorer.bases, fitted.order)
+        self._fitted = fitted
+        self._fitted_parameters = {
+            name: dict(value) if isinstance(value, Mapping) else value
+            for name, value in self.get_params().items()
+        }
+        self.features_ = list(scorer.features)
+        self.grid_ = np.linspace(0, 1, n_grid)
+        coordinates = np.vstack([scorer.centre @ space.from_coefficients, fitted.eigenfunctions])
+        functions = space.evaluate(coordinates, self.grid_)
+        self.mean_ = functions[0] + scorer.offsets[:, None] * (fitted.order == 0)
+        self.eigenfunctions_ = functions[1:]
+        self.weights_ = fitted.weighting.weights
+        self.eigenvalues_ = fitted.eigenvalues
+        self.explained_variance_ratio_ = fitted.eigenvalues / fitted.weighting.total_variance
+        self.feature_shares_ = space.by_feature(fitted.eigenfunctions**2) * self.weights_
+        self.smoothing_ = fitted.smoothing
+        self.converged_ = fitted.converged
+
+    def _checked(self, data: Cohort) -> Cohort:
+        check_is_fitted(self)
+        for finding in self._fitted.scorer.check(require_cohort(data)):
+            warnings.warn(finding, stacklevel=3)
+        return data
+
+    def _smooth(self, cohort: Cohort) -> SmoothedCohort:
         roughness = check.feature_roughness(self.smoothing, cohort.features)
-        return smooth_cohort(cohort, roughness, n_basis)
+        sizes = check.feature_basis_sizes(self.n_basis, cohort.features)
+        return smooth_cohort(cohort, roughness, sizes)
 
     def _problem(self, cohort: Cohort, wanted: float) -> Problem:
         order = check.whole_number("order", self.order, 0, 2)
@@ -161,9 +215,9 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n_expansion = self.n_expansion
         if n_expansion is not None:
             n_expansion = check.whole_number("n_expansion", n_expansion, fewest, 10_000)
-        features = self._smooth(cohort)
-        space = DerivativeSpace([feature.basis for feature in features], order)
-        return Problem(cohort.origin, features, space, weights, fewest, n_expansion)
+        smoothed = self._smooth(cohort)
+        space = DerivativeSpace([feature.basis for feature in smoothed.features], order)
+        return Problem(cohort.origin, smoothed, space, weights, fewest, n_expansion)
 
     def _count_components(self, cohort: Cohort, result: Decomposition, wanted: float) -> int:
         eigenvalues, total = result.components.eigenvalues, result.weighting.total_variance
@@ -188,18 +242,25 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return int(wanted)
 
 
-def _require_cohort(data: object) -> Cohort:
-    if not isinstance(data, Cohort):
+def load_model(path: str | os.PathLike[str] | IO[Any]) -> DerivativeMFPCA:
+    """Read a model written by :meth:`DerivativeMFPCA.save`, ready to `transform` new cohorts."""
+    is_path = isinstance(path, str | os.PathLike)
+    name = Path(str(path if is_path else getattr(path, "name", "model"))).name
+    try:
+        with (
+            Path(path).open("rb")
+            if isinstance(path, str | os.PathLike)
+            else nullcontext(path) as file
+        ):
+            text = file.read(storage.LARGEST_FILE + 1)
+    except OSError as error:
         raise InputError(
-            f"Expected a cohort, not a {type(data).__name__}. Pass the data to read_cohort first."
-        )
-    return data
-
-
-def _smoothing_used(feature: SmoothedFeature) -> dict[str, float]:
-    return {
-        "n_basis": feature.basis.size,
-        "lambda": feature.curves.penalty.roughness,
-        "slope_penalty": feature.curves.penalty.slope,
-        "noise_sd": float(np.sqrt(feature.curves.noise_variance)),
-    }
+            f"{name}: the file cannot be opened ({error.strerror}). Check the name and the folder."
+        ) from None
+    parameters, fitted = storage.from_json(text, name)
+    model = DerivativeMFPCA()
+    if set(parameters) - set(model.get_params()) or parameters.get("method") not in list(METHODS):
+        raise InputError(f"{name}: the model uses settings unknown here. Update vesselslope.")
+    model.set_params(**parameters)
+    model._adopt(fitted, check.whole_number("n_grid", model.n_grid, *check.GRID_RANGE))
+    return model

@@ -7,7 +7,7 @@ import numpy as np
 
 from vesselslope._errors import InputError, listing, quote
 from vesselslope._types import FloatArray
-from vesselslope.smoothing._psplines import ROUGHNESS_RANGE
+from vesselslope.smoothing._psplines import ROUGHNESS_RANGE, Penalty, Roughness
 
 BASIS_RANGE = (6, 200)
 GRID_RANGE = (2, 10_001)
@@ -54,7 +54,7 @@ def feature_weights(weights: object, features: Sequence[str]) -> FloatArray | No
     return np.array([weights[feature] for feature in features], float)
 
 
-def feature_roughness(smoothing: object, features: Sequence[str]) -> list[float | None]:
+def feature_roughness(smoothing: object, features: Sequence[str]) -> list[Roughness]:
     """Each feature's λ, or None where the data are to choose it."""
     if isinstance(smoothing, Mapping):
         _require_known("smoothing", smoothing, features)
@@ -62,7 +62,17 @@ def feature_roughness(smoothing: object, features: Sequence[str]) -> list[float 
     return [_roughness(smoothing)] * len(features)
 
 
-def _roughness(value: object) -> float | None:
+def feature_basis_sizes(n_basis: object, features: Sequence[str]) -> list[int | None]:
+    """Each feature's number of B-splines, or None where the data are to choose it."""
+    if isinstance(n_basis, Mapping):
+        _require_known("n_basis", n_basis, features)
+    sizes = [n_basis.get(name) if isinstance(n_basis, Mapping) else n_basis for name in features]
+    return [None if size is None else whole_number("n_basis", size, *BASIS_RANGE) for size in sizes]
+
+
+def _roughness(value: object) -> Roughness:
+    if isinstance(value, Penalty):
+        return value
     if isinstance(value, str) and value == "auto":
         return None
     if isinstance(value, Real) and _within(value, ROUGHNESS_RANGE):

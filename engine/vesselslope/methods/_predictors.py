@@ -1,29 +1,39 @@
 """The part of a fitted method that turns observed points into spline coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from vesselslope._types import FloatArray
 from vesselslope.smoothing._covariance import predict
 from vesselslope.smoothing._crossproducts import CrossProducts
+from vesselslope.smoothing._factors import FeatureLoadings, shared_parts
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """Predicts each feature from its own points, given (B,) its mean and (B, B) its precision."""
+    """Predicts each feature's departure from a baseline, under (B, B) a prior precision.
+
+    The baseline is (B,) the feature's mean, plus what the joint method's factors say of the curve.
+    """
 
     means: list[FloatArray]
     precisions: list[FloatArray]
+    loadings: list[FeatureLoadings] = field(default_factory=list)
 
-    def predict(self, data: Sequence[CrossProducts]) -> FloatArray:
-        """(N, C) every feature's coefficients side by side."""
-        features = zip(data, self.means, self.precisions, strict=True)
-        return np.hstack(
-            [mean + predict(one.minus(mean), prior).departures for one, mean, prior in features]
-        )
+    def predict(self, data: Sequence[CrossProducts]) -> list[FloatArray]:
+        """For each feature, (N, B) the curves' coefficients."""
+        baselines = self.means
+        if self.loadings:
+            shared = shared_parts(self.loadings, data)
+            baselines = [mean + part for mean, part in zip(self.means, shared, strict=True)]
+        return [
+            baseline + predict(one.minus(baseline), precision).departures
+            for one, baseline, precision in zip(data, baselines, self.precisions, strict=True)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +43,7 @@ class PredictedCurves:
     predictor: Predictor
     coefficients: FloatArray
 
-    @property
+    @cached_property
     def centred(self) -> FloatArray:
         centred: FloatArray = self.coefficients - self.coefficients.mean(axis=0)
         return centred

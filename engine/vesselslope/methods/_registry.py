@@ -7,6 +7,7 @@ from vesselslope.methods._decomposition import Decomposition, Problem
 from vesselslope.methods._direct import direct
 from vesselslope.methods._dmfpca import dmfpca
 from vesselslope.methods._dmkl import dmkl
+from vesselslope.methods._joint import joint
 
 
 @dataclass(frozen=True)
@@ -20,4 +21,7 @@ METHODS = {
     "dmfpca": Method(dmfpca, "DMFPCA", "learns from the whole cohort how each feature varies"),
     "dmkl": Method(dmkl, "DMKL", "finds components of the curves, then differentiates them"),
     "direct": Method(direct, "Direct", "smooths and differentiates each curve by itself"),
+    "joint": Method(
+        joint, "Joint", "models the features together, so that each informs the others"
+    ),
 }

@@ -1,13 +1,12 @@
 """All that is needed to score unseen curves. It holds nothing about any one fitted curve."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from vesselslope._cohort import Cohort, Domain, Observations
 from vesselslope._errors import InputError, counted, listing, quote
-from vesselslope._types import FloatArray
+from vesselslope._types import BoolArray, FloatArray
 from vesselslope.methods._predictors import Predictor
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
@@ -39,10 +38,20 @@ class Scorer:
     to_scores: FloatArray
 
     def score(self, cohort: Cohort) -> FloatArray:
-        return (self.predictor.predict(self.reduce(cohort)) - self.centre) @ self.to_scores
+        coefficients = np.hstack(self.predictor.predict(self.reduce(cohort)))
+        return (coefficients - self.centre) @ self.to_scores
 
     def reduce(self, cohort: Cohort) -> list[CrossProducts]:
-        """Check that a cohort is like the fitted one, and reduce it in the same way."""
+        """Reduce a checked cohort as the fitted one was, without any points outside the domain."""
+        reduced = []
+        for feature, basis, offset in zip(self.features, self.bases, self.offsets, strict=True):
+            points = self.domain.to_unit(cohort, feature)
+            inside = points.where(~_outside(points))
+            reduced.append(CrossProducts.of(inside, len(cohort), basis, float(offset)))
+        return reduced
+
+    def check(self, cohort: Cohort) -> list[str]:
+        """Refuse a cohort unlike the fitted one. Returns any warnings about one that will do."""
         if set(cohort.features) != set(self.features):
             raise InputError(
                 f"{cohort.origin}: the features are {listing(cohort.features)}, but the model was "
@@ -55,28 +64,27 @@ class Scorer:
                 f"fitted on {quote(self.domain.position_name)}. Use the same name and unit."
             )
         require_complete(cohort, own_domain)
-        return [
-            CrossProducts.of(self._inside(cohort, feature), len(cohort), basis, float(offset))
-            for feature, basis, offset in zip(self.features, self.bases, self.offsets, strict=True)
-        ]
-
-    def _inside(self, cohort: Cohort, feature: str) -> Observations:
-        """The points on [0, 1]. The model knows nothing of what happens outside."""
-        points = self.domain.to_unit(cohort, feature)
-        outside = (points.position < 0) | (points.position > 1)
-        if self.domain.pooled_ranges is None or not outside.any():
-            return points
-        inside = points.where(~outside)
-        start, end = self.domain.pooled_ranges[feature]
-        affected = [cohort.ids[index] for index in np.unique(points.curve[outside])]
-        finding = (
-            f"{cohort.origin}: {quote(feature)} has {counted(int(outside.sum()), 'point')} outside "
-            f"the fitted positions, {start:g} to {end:g}, in {listing(affected)}."
-        )
-        if outside.mean() > _MOST_OUTSIDE or not inside.counts(len(cohort)).all():
-            raise InputError(
-                f"{finding} Check the unit of position, remove those points, or fit on a cohort "
-                "that covers them."
+        findings = []
+        for feature, (start, end) in (self.domain.pooled_ranges or {}).items():
+            points = self.domain.to_unit(cohort, feature)
+            if not (outside := _outside(points)).any():
+                continue
+            affected = [cohort.ids[index] for index in np.unique(points.curve[outside])]
+            finding = (
+                f"{cohort.origin}: {quote(feature)} has {counted(int(outside.sum()), 'point')} "
+                f"outside the fitted positions, {start:g} to {end:g}, in {listing(affected)}."
             )
-        warnings.warn(f"{finding} They were left out of the scores.", stacklevel=2)
-        return inside
+            if (
+                outside.mean() > _MOST_OUTSIDE
+                or not points.where(~outside).counts(len(cohort)).all()
+            ):
+                raise InputError(
+                    f"{finding} Check the unit of position, remove those points, or fit on a "
+                    "cohort that covers them."
+                )
+            findings.append(f"{finding} They were left out of the scores.")
+        return findings
+
+
+def _outside(points: Observations) -> BoolArray:
+    return (points.position < 0) | (points.position > 1)

@@ -35,6 +35,8 @@ class Covariance:
         σ² inv(Σ), which takes the place of a P-spline penalty when a curve is predicted.
     departures : (N, B)
         Each curve's predicted coefficients less the mean's.
+    error_matrix : (B, B)
+        The covariance of those predictions' errors, averaged over the curves.
     """
 
     matrix: FloatArray
@@ -42,6 +44,7 @@ class Covariance:
     mean: FloatArray
     precision: FloatArray
     departures: FloatArray
+    error_matrix: FloatArray
     n_steps: int
 
 
@@ -79,7 +82,8 @@ def fit_covariance(curves: CurveFits) -> Covariance:
         precision = _inverse(matrix / noise)
         posterior = predict(centred, precision)
         spread = posterior.departures
-    return Covariance(matrix, noise, curves.mean + shift, precision, spread, n_steps)
+    errors = noise * posterior.summed_variance / n_curves
+    return Covariance(matrix, noise, curves.mean + shift, precision, spread, errors, n_steps)
 
 
 def predict(residuals: CrossProducts, precision: FloatArray) -> Posterior:

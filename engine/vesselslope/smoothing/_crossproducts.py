@@ -122,10 +122,10 @@ class CrossProducts:
 
 
 def band(matrix: FloatArray, width: int) -> FloatArray:
-    """(B, width) the diagonal and the diagonals below it."""
-    bands = np.zeros((len(matrix), width))
+    """(..., B, width) the diagonal of (..., B, B) matrices, and the diagonals below it."""
+    bands = np.zeros((*matrix.shape[:-1], width))
     for lag in range(width):
-        bands[: len(matrix) - lag, lag] = np.diagonal(matrix, -lag)
+        bands[..., : matrix.shape[-1] - lag, lag] = np.diagonal(matrix, -lag, -2, -1)
     return bands
 
 

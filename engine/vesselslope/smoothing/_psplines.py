@@ -42,6 +42,10 @@ class Penalty:
         return self.roughness * basis.penalty(3) + self.slope * basis.penalty(1)
 
 
+# None for REML's choice, a user's λ, or an earlier choice to use again on a resample.
+Roughness = float | Penalty | None
+
+
 @dataclass(frozen=True, eq=False)
 class CurveFits:
     """One feature's P-spline fit.
@@ -53,6 +57,8 @@ class CurveFits:
         Each curve's coefficients less the mean's.
     residuals
         The cross-products of the data less the mean.
+    is_fixed
+        The user set λ.
     """
 
     penalty: Penalty
@@ -60,24 +66,23 @@ class CurveFits:
     departures: FloatArray
     residuals: CrossProducts
     noise_variance: float
+    is_fixed: bool
 
 
-def fit_curves(data: CrossProducts, roughness: float | None) -> CurveFits:
-    """Smooth every curve about a pooled mean; `roughness` None chooses the penalty by REML."""
+def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
+    """Smooth every curve about a pooled mean."""
     basis = data.basis
-    rough_mean = _penalised_mean(
-        basis, data.pooled_gram, data.projections.sum(axis=0), data.sum_of_squares, data.n_points
-    )
     if roughness is None:
-        penalty = _choose_penalty(data.minus(rough_mean), Penalty(10.0, 0.1), step=3.0)
-        mean = _weighted_mean(data, penalty)
-        penalty = _choose_penalty(data.minus(mean), penalty, step=0.5)
+        pooled = data.pooled_gram, data.projections.sum(axis=0), data.sum_of_squares, data.n_points
+        penalty = choose_penalty(data.minus(_penalised_mean(basis, *pooled)), Penalty(1, 0.1), 3.0)
+        penalty = choose_penalty(data.minus(_weighted_mean(data, penalty)), penalty, 0.3)
     else:
-        penalty = Penalty.fixed(roughness, basis)
+        penalty = roughness if isinstance(roughness, Penalty) else Penalty.fixed(roughness, basis)
     mean = _weighted_mean(data, penalty)
     residuals = data.minus(mean)
     departures, _ = residuals.solve_banded(penalty.precision(basis))
-    return CurveFits(penalty, mean, departures, residuals, noise_variance(residuals, departures))
+    noise = noise_variance(residuals, departures)
+    return CurveFits(penalty, mean, departures, residuals, noise, isinstance(roughness, float))
 
 
 def noise_variance(residuals: CrossProducts, departures: FloatArray) -> float:
@@ -92,7 +97,8 @@ def penalised_misfit(residuals: CrossProducts, departures: FloatArray) -> float:
     return max(misfit, _LEAST_RESIDUAL_SHARE * residuals.sum_of_squares, np.finfo(float).tiny)
 
 
-def _choose_penalty(residuals: CrossProducts, start: Penalty, step: float) -> Penalty:
+def choose_penalty(residuals: CrossProducts, start: Penalty, step: float) -> Penalty:
+    """REML by a simplex search, whose first moves are down by `step` in the logarithms."""
     basis = residuals.basis
     freedom = residuals.n_points - residuals.n_curves
     # On first differences the prior's precision is λ D2'D2 + slope I, which has this spectrum.

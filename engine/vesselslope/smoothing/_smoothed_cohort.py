@@ -9,17 +9,17 @@ import numpy as np
 
 from vesselslope._cohort import Cohort, Domain, Observations
 from vesselslope._errors import InputError, counted, listing, quote
-from vesselslope._types import FloatArray
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._covariance import Covariance, fit_covariance
 from vesselslope.smoothing._crossproducts import CrossProducts
-from vesselslope.smoothing._psplines import CurveFits, fit_curves
+from vesselslope.smoothing._factors import FactorFit, fit_factors
+from vesselslope.smoothing._psplines import CurveFits, Roughness, fit_curves
 
 FEWEST_CURVES = 3
 _FEWEST_POSITIONS = 4
 _SEGMENT_RANGE = (30, 80)
 _POINTS_PER_SEGMENT = 3
-_REMEMBERED_SETTINGS = 2  # for each feature of a cohort that is still in use
+_REMEMBERED_SETTINGS = 2  # for each cohort that is still in use
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +39,30 @@ class SmoothedFeature:
     def covariance(self) -> Covariance:
         return fit_covariance(self.curves)
 
-    def own_curves(self, position: FloatArray, order: int, rows: slice = slice(None)) -> FloatArray:
-        """(N, G) each curve's own smooth, or its derivative with respect to unit position."""
-        coefficients = self.offset + self.curves.mean + self.curves.departures[rows]
-        return coefficients @ self.basis.evaluate(position, order).T
+
+@dataclass(frozen=True, eq=False)
+class SmoothedCohort:
+    """Every feature's fits, and their joint model once a method asks for that."""
+
+    features: list[SmoothedFeature]
+
+    @cached_property
+    def factors(self) -> FactorFit:
+        return fit_factors([feature.curves for feature in self.features])
 
 
-_Settings = tuple[float | None, int | None]
-_remembered: WeakKeyDictionary[Cohort, dict[str, dict[_Settings, SmoothedFeature]]]
-_remembered = WeakKeyDictionary()
+_Settings = tuple[tuple[Roughness, int | None], ...]
+_remembered: WeakKeyDictionary[Cohort, dict[_Settings, SmoothedCohort]] = WeakKeyDictionary()
 
 
 def smooth_cohort(
-    cohort: Cohort, roughness: Sequence[float | None], n_basis: int | None
-) -> list[SmoothedFeature]:
+    cohort: Cohort, roughness: Sequence[Roughness], n_basis: Sequence[int | None]
+) -> SmoothedCohort:
     """Smooth each feature, or recall the result. None leaves a setting to the data."""
+    settings = tuple(zip(roughness, n_basis, strict=True))
+    known = dict(_remembered.get(cohort, {}))
+    if settings in known:
+        return known[settings]
     if len(cohort) < FEWEST_CURVES:
         raise InputError(
             f"{cohort.origin}: components describe how {cohort.noun}s differ, and there "
@@ -61,15 +70,13 @@ def smooth_cohort(
             f"Use at least {FEWEST_CURVES}."
         )
     require_complete(cohort, cohort.domain == "own")
-    smoothed = []
-    for feature, feature_roughness in zip(cohort.features, roughness, strict=True):
-        known = _remembered.setdefault(cohort, {}).setdefault(feature, {})
-        settings = (feature_roughness, n_basis)
-        smoothed.append(known.get(settings) or _smooth_feature(cohort, feature, *settings))
-        known[settings] = smoothed[-1]
-        for oldest in list(known)[:-_REMEMBERED_SETTINGS]:
-            known.pop(oldest, None)
-    return smoothed
+    features = []
+    for index, feature in enumerate(cohort.features):
+        same = [fit.features[index] for key, fit in known.items() if key[index] == settings[index]]
+        features.append(same[0] if same else _smooth_feature(cohort, feature, *settings[index]))
+    known[settings] = SmoothedCohort(features)
+    _remembered[cohort] = dict(list(known.items())[-_REMEMBERED_SETTINGS:])
+    return known[settings]
 
 
 def require_complete(cohort: Cohort, own_domain: bool) -> None:
@@ -91,7 +98,7 @@ def require_complete(cohort: Cohort, own_domain: bool) -> None:
 
 
 def _smooth_feature(
-    cohort: Cohort, feature: str, roughness: float | None, n_basis: int | None
+    cohort: Cohort, feature: str, roughness: Roughness, n_basis: int | None
 ) -> SmoothedFeature:
     observed = cohort.observations[feature]
     counts = observed.counts(len(cohort))

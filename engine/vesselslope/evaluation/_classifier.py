@@ -1,0 +1,99 @@
+"""Labels from scores, with or without the clinical measures."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.validation import check_is_fitted
+
+from vesselslope._cohort import Cohort, require_cohort
+from vesselslope._errors import InputError
+from vesselslope._types import FloatArray
+from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.coronary._vessel import measure_vessels
+from vesselslope.methods._estimator import DerivativeMFPCA
+
+_MEASURES = [
+    *("distal_qfr", "ppg", "n_lesions", "largest_qfr_drop", "diffuse_length_mm"),
+    *("steepest_gradient_per_mm", "percent_stenosis"),
+]
+
+
+class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Multinomial logistic regression on a cohort's scores.
+
+    Fitting refits the decomposition, so cross-validating this estimator leaks nothing. The classes
+    are weighted equally, so probabilities are for a population in which each is as common.
+
+    Parameters
+    ----------
+    decomposition : DerivativeMFPCA or None
+        None stands for the default one.
+    use_measures : bool
+        Add each vessel's clinical measures to its scores.
+    thresholds : Thresholds or None
+        For those measures.
+    """
+
+    def __init__(
+        self,
+        decomposition: DerivativeMFPCA | None = None,
+        use_measures: bool = False,
+        thresholds: Thresholds | None = None,
+    ) -> None:
+        self.decomposition = decomposition
+        self.use_measures = use_measures
+        self.thresholds = thresholds
+
+    def fit(self, X: Cohort, y: Sequence[object] | None = None) -> Self:
+        """`y` defaults to the cohort's labels. Empty labels shape the components and no more."""
+        cohort = require_cohort(X)
+        labels = np.asarray(cohort.labels if y is None else y)
+        if labels.shape != (len(cohort),):
+            raise InputError(f"Give one label for each of the {len(cohort)} {cohort.noun}s.")
+        known = labels.astype(object) != ""
+        if len(set(labels[known])) < 2:
+            raise InputError(f"{cohort.origin}: a classifier needs at least two different labels.")
+        self.decomposition_ = clone(self.decomposition or DerivativeMFPCA()).fit(cohort)
+        inputs = self._inputs(cohort, self.decomposition_.scores_)
+        self._regression = regression().fit(inputs[known], labels[known])
+        self.classes_ = self._regression.classes_
+        return self
+
+    def predict_proba(self, X: Cohort) -> FloatArray:
+        """(M, classes) in the order of `classes_`."""
+        check_is_fitted(self)
+        inputs = self._inputs(X, self.decomposition_.transform(X))
+        return np.asarray(self._regression.predict_proba(inputs), float)
+
+    def predict(self, X: Cohort) -> NDArray[np.generic]:
+        best = self.predict_proba(X).argmax(axis=1)
+        return np.asarray(self.classes_[best])
+
+    def _inputs(self, cohort: Cohort, scores: FloatArray) -> FloatArray:
+        measures = measure_vessels(cohort, self.thresholds)[0] if self.use_measures else None
+        return regression_inputs(scores, measures)
+
+
+def regression() -> Pipeline:
+    # A measure can be missing, as PPG is in a healthy vessel; that it is missing is a clue too.
+    return make_pipeline(
+        SimpleImputer(strategy="median", add_indicator=True, keep_empty_features=True),
+        StandardScaler(),
+        LogisticRegression(class_weight="balanced", max_iter=1000),
+    )
+
+
+def regression_inputs(scores: FloatArray, measures: pd.DataFrame | None) -> FloatArray:
+    """A score's sign tends to say where a lesion is, and its size whether there is one."""
+    columns = [scores, np.abs(scores), np.linalg.norm(scores, axis=1, keepdims=True)]
+    if measures is not None:
+        columns.append(np.asarray(measures[_MEASURES], float))
+    return np.hstack(columns)

@@ -1,0 +1,156 @@
+"""How well labels are predicted for patients that neither the components nor the classifier saw."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.dummy import DummyClassifier
+from sklearn.model_selection import StratifiedGroupKFold
+
+from vesselslope._cohort import Cohort
+from vesselslope._errors import InputError, listing
+from vesselslope._parallel import Progress, run_all
+from vesselslope._quantities import PATTERNS
+from vesselslope._types import IntArray
+from vesselslope.evaluation._classifier import regression, regression_inputs
+from vesselslope.methods._estimator import DerivativeMFPCA
+
+N_FOLDS = 5
+N_REPEATS = 3
+SCORES, WITH_MEASURES, PPG, RULE, MAJORITY = (
+    "Scores",
+    "Scores and measures",
+    "PPG alone",
+    "The rule",
+    "Commonest label",
+)
+
+_Labels = NDArray[np.object_]
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Out-of-fold results for each way of predicting.
+
+    Attributes
+    ----------
+    predictions : {name: (repeats, N)}
+        Empty text for a curve whose label was not among `classes`.
+    fold_accuracies : {name: one balanced accuracy for each fold of each repeat}
+    """
+
+    classes: list[str]
+    labels: _Labels
+    predictions: dict[str, _Labels]
+    fold_accuracies: dict[str, list[float]]
+
+    def summary(self) -> pd.DataFrame:
+        """Balanced accuracy over whole repeats, as a fold may lack a class, and SD over folds."""
+        used = np.isin(self.labels, self.classes)
+        rows = [
+            (
+                name,
+                np.mean([_balanced(self.labels[used], repeat[used]) for repeat in predictions]),
+                np.std(self.fold_accuracies[name], ddof=1),
+            )
+            for name, predictions in self.predictions.items()
+        ]
+        return pd.DataFrame(rows, columns=["predictor", "balanced_accuracy", "sd_over_folds"])
+
+    def usual_prediction(self, name: str) -> list[str]:
+        """(N,) the commonest prediction over the repeats; the first repeat's on a tie."""
+        return [max(votes, key=votes.count) for votes in self.predictions[name].T.tolist()]
+
+    def confusion(self, name: str) -> pd.DataFrame:
+        """Counts, with a row for each label and a column for each usual prediction."""
+        used = np.isin(self.labels, self.classes)
+        counts = pd.crosstab(self.labels[used], np.array(self.usual_prediction(name), object)[used])
+        columns = [*self.classes, *(name for name in counts.columns if name not in self.classes)]
+        return counts.reindex(index=self.classes, columns=columns, fill_value=0)
+
+
+def learnable_labels(cohort: Cohort) -> list[str]:
+    """The labels that enough patients have for every fold to be likely to see them."""
+    patients = pd.Series(cohort.patient_groups).groupby(cohort.labels, sort=False).nunique()
+    counts = {str(label): int(count) for label, count in patients.items() if label}
+    classes = [label for label, count in counts.items() if count >= N_FOLDS]
+    if len(classes) < 2:
+        held = listing(f"{label}: {count}" for label, count in counts.items()) or "no labels"
+        raise InputError(
+            f"{cohort.origin}: there are too few labels to train and test a classifier. It needs "
+            f"two labels that at least {N_FOLDS} subjects each have, and there are {held}. Add a "
+            "'pattern' or 'label' column, or a table of labels."
+        )
+    return sorted(classes, key=lambda label: (*PATTERNS, label).index(label))
+
+
+def cross_validate(
+    cohort: Cohort,
+    decomposition: DerivativeMFPCA,
+    measures: pd.DataFrame | None,
+    *,
+    seed: int = 0,
+    n_jobs: int = 1,
+    progress: Progress | None = None,
+) -> CrossValidation:
+    """`measures` may be computed beforehand, since each vessel's depend on that vessel alone."""
+    classes, labels = learnable_labels(cohort), np.array(cohort.labels, object)
+    used, groups = np.flatnonzero(np.isin(labels, classes)), cohort.patient_groups
+    folds = [
+        (repeat, used[test])
+        for repeat in range(N_REPEATS)
+        for _, test in StratifiedGroupKFold(
+            N_FOLDS, shuffle=True, random_state=seed + repeat
+        ).split(used, labels[used], groups[used])
+        if len(test)
+    ]
+    tasks = [
+        partial(_predict_fold, cohort, decomposition, measures, classes, test) for _, test in folds
+    ]
+    result = CrossValidation(classes, labels, {}, {})
+    for (repeat, test), fold in zip(folds, run_all(tasks, n_jobs, progress), strict=True):
+        for name, predicted in fold.items():
+            blank = np.full((N_REPEATS, len(cohort)), "", object)
+            result.predictions.setdefault(name, blank)[repeat, test] = predicted
+            result.fold_accuracies.setdefault(name, []).append(_balanced(labels[test], predicted))
+    return result
+
+
+def _predict_fold(
+    cohort: Cohort,
+    decomposition: DerivativeMFPCA,
+    measures: pd.DataFrame | None,
+    classes: list[str],
+    test: IntArray,
+) -> dict[str, _Labels]:
+    labels, groups = np.array(cohort.labels, object), cohort.patient_groups
+    # A tested patient's unlabelled vessels are kept out of the components too.
+    seen = np.flatnonzero(~np.isin(groups, groups[test]))
+    train = seen[np.isin(labels[seen], classes)]
+    model = clone(decomposition).fit(cohort[seen])
+    scores = np.zeros((len(cohort), len(model.eigenvalues_)))
+    scores[seen], scores[test] = model.scores_, model.transform(cohort[test])
+
+    inputs = {SCORES: regression_inputs(scores, None)}
+    if measures is not None:
+        inputs[WITH_MEASURES] = regression_inputs(scores, measures)
+        if measures["ppg"].notna().any():
+            inputs[PPG] = np.asarray(measures[["ppg"]], float)
+    predictions = {
+        name: regression().fit(table[train], labels[train]).predict(table[test])
+        for name, table in inputs.items()
+    }
+    if PPG in inputs and measures is not None and set(classes) & set(PATTERNS):
+        predictions[RULE] = measures["rule_pattern"].replace("", "none").to_numpy(object)[test]
+    predictions[MAJORITY] = (
+        DummyClassifier().fit(scores[train], labels[train]).predict(scores[test])
+    )
+    return predictions
+
+
+def _balanced(labels: _Labels, predicted: _Labels) -> float:
+    """The mean, over the labels present, of the share that was predicted rightly."""
+    return float(pd.Series(labels == predicted).groupby(labels).mean().mean())

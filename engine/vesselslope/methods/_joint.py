@@ -1,0 +1,30 @@
+"""All features estimated together, so that each informs the others' derivatives."""
+
+import numpy as np
+
+from vesselslope.methods._decomposition import (
+    Choices,
+    Decomposition,
+    Problem,
+    mfpca,
+    weigh_features,
+)
+from vesselslope.methods._predictors import PredictedCurves, Predictor
+
+
+def joint(problem: Problem) -> Decomposition:
+    # Step 1: latent factors shared by the features, and each curve's prediction from all of them.
+    fit, bases = problem.smoothed.factors, problem.space.bases
+    predictor = Predictor(
+        [np.zeros(basis.size) for basis in bases],  # the loadings include the mean
+        [one.precision(basis) for one, basis in zip(fit.leftover_penalties, bases, strict=True)],
+        fit.features,
+    )
+    curves = PredictedCurves(predictor, np.hstack(fit.coefficients))
+
+    # Step 2: the exact eigendecomposition of those curves' derivatives.
+    weighting = weigh_features(problem, curves)
+    components = mfpca(curves, problem.space.from_coefficients, problem.space, weighting.weights)
+    n_factors = fit.features[0].functions.shape[1] - 1
+    choices: Choices = {"factors": n_factors, "iterations": fit.n_iterations}
+    return Decomposition(curves, weighting, components, choices, fit.converged)

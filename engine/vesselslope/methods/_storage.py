@@ -1,0 +1,149 @@
+"""Saved models: plain JSON with a format version and a checksum. Loading runs no stored code.
+
+Every key is spelled out here, so that renaming something in the engine cannot change the format.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from vesselslope._cohort import Domain
+from vesselslope._errors import InputError
+from vesselslope._types import FloatArray
+from vesselslope.methods import _parameters as check
+from vesselslope.methods._decomposition import Weighting
+from vesselslope.methods._fitted import Fitted
+from vesselslope.methods._predictors import Predictor
+from vesselslope.methods._scorer import Scorer
+from vesselslope.smoothing._basis import DEGREE, Basis
+from vesselslope.smoothing._factors import FeatureLoadings
+
+FORMAT = "vesselslope-model"
+FORMAT_VERSION = 1
+LARGEST_FILE = 100_000_000
+
+
+def to_json(parameters: Mapping[str, object], fitted: Fitted) -> str:
+    scorer = fitted.scorer
+    model = {
+        "parameters": dict(parameters),
+        "features": scorer.features,
+        "position_name": scorer.domain.position_name,
+        "pooled_ranges": scorer.domain.pooled_ranges,
+        "offsets": scorer.offsets,
+        "predictor": _predictor_fields(scorer.predictor),
+        "smoother": _predictor_fields(fitted.smoother),
+        "centre": scorer.centre,
+        "to_scores": scorer.to_scores,
+        "order": fitted.order,
+        "eigenvalues": fitted.eigenvalues,
+        "next_eigenvalue": fitted.next_eigenvalue,
+        "eigenfunctions": fitted.eigenfunctions,
+        "weights": fitted.weighting.weights,
+        "variances": fitted.weighting.variances,
+        "smoothing": fitted.smoothing,
+        "choices": fitted.choices,
+        "converged": fitted.converged,
+        "n_curves": fitted.n_curves,
+    }
+    plain = json.loads(json.dumps(model, default=lambda array: array.tolist(), allow_nan=False))
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "made_by": version("vesselslope")}
+    return json.dumps(header | {"sha256": _checksum(plain), "model": plain})
+
+
+def from_json(text: str | bytes, name: str) -> tuple[dict[str, Any], Fitted]:
+    """The estimator's parameters and what it learnt."""
+    damaged = InputError(
+        f"{name}: this is not a saved vesselslope model, or it is damaged. "
+        "Save the model again from the cohort that it was fitted on."
+    )
+    try:
+        stored = json.loads(text) if len(text) <= LARGEST_FILE else {}
+        is_newer = stored["format"] == FORMAT and stored["format_version"] > FORMAT_VERSION
+        if not is_newer and stored["format"] == FORMAT:
+            if stored["sha256"] != _checksum(stored["model"]):
+                raise damaged
+            return dict(stored["model"]["parameters"]), _fitted(stored["model"])
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        raise damaged from None
+    if is_newer:
+        raise InputError(
+            f"{name}: the model was saved in format {stored['format_version']} by a newer "
+            f"vesselslope, and this one reads up to format {FORMAT_VERSION}. Update vesselslope."
+        )
+    raise damaged
+
+
+def _checksum(model: object) -> str:
+    return hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()
+
+
+def _predictor_fields(predictor: Predictor) -> dict[str, object]:
+    loadings = [
+        {"functions": one.functions, "variances": one.variance_bands, "noise": one.noise_variance}
+        for one in predictor.loadings
+    ]
+    return {"means": predictor.means, "precisions": predictor.precisions, "loadings": loadings}
+
+
+def _fitted(model: dict[str, Any]) -> Fitted:
+    features = [str(feature) for feature in model["features"]]
+    sizes = [model["smoothing"][feature]["n_basis"] for feature in features]
+    sizes = [check.whole_number("n_basis", size, *check.BASIS_RANGE) for size in sizes]
+    order = check.whole_number("order", model["order"], 0, 2)
+    n_features, n_kept, n_coefficients = len(features), len(model["eigenvalues"]), sum(sizes)
+    ranges = model["pooled_ranges"]
+    if ranges is not None:
+        ranges = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in features}
+    scorer = Scorer(
+        features,
+        Domain(str(model["position_name"]), ranges),
+        [Basis(size) for size in sizes],
+        _array(model["offsets"], n_features),
+        _predictor(model["predictor"], sizes),
+        _array(model["centre"], n_coefficients),
+        _array(model["to_scores"], n_coefficients, n_kept),
+    )
+    return Fitted(
+        scorer,
+        order,
+        _array(model["eigenvalues"], n_kept),
+        float(model["next_eigenvalue"]),
+        _array(model["eigenfunctions"], n_kept, n_coefficients - order * n_features),
+        Weighting(_array(model["weights"], n_features), _array(model["variances"], n_features)),
+        _predictor(model["smoother"], sizes),
+        model["smoothing"],
+        model["choices"],
+        bool(model["converged"]),
+        int(model["n_curves"]),
+    )
+
+
+def _predictor(fields: dict[str, Any], sizes: list[int]) -> Predictor:
+    loadings = []
+    if fields["loadings"]:
+        width = len(fields["loadings"][0]["functions"][0])
+        loadings = [
+            FeatureLoadings(
+                _array(one["functions"], size, width),
+                _array(one["variances"], size, DEGREE + 1, width),
+                float(one["noise"]),
+            )
+            for one, size in zip(fields["loadings"], sizes, strict=True)
+        ]
+    return Predictor(
+        [_array(mean, size) for mean, size in zip(fields["means"], sizes, strict=True)],
+        [_array(one, size, size) for one, size in zip(fields["precisions"], sizes, strict=True)],
+        loadings,
+    )
+
+
+def _array(values: Any, *shape: int) -> FloatArray:
+    array = np.array(values, float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ValueError("an array has the wrong shape, or is not finite")
+    return array

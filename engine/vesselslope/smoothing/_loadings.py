@@ -1,0 +1,112 @@
+"""One feature's side of the joint model: its mean and loadings, given the curves' latent scores.
+
+Each of these functions has a Gaussian prior made of difference penalties. Empirical Bayes scales
+each penalty for each function, so a loading can be smoothed, or flattened where a factor has
+nothing to do with the feature. Local weights, shared by the feature's functions, relax a penalty
+along the stretches where they all bend or vary.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import gaussian_filter1d
+
+from vesselslope._types import FloatArray
+from vesselslope.smoothing._basis import Basis
+from vesselslope.smoothing._crossproducts import band, unband
+
+# Likelihood picks the smoothing that suits a function, and its derivative needs more. As is usual
+# with GCV, each degree of freedom is therefore charged at more than its face value.
+_FREEDOM_CHARGE = 1.5
+# Local weights vary over about this share of the domain, and by no more than this factor.
+_ADAPTATION_WIDTH = 0.1
+_ADAPTATION_RANGE = 1e4
+# In degrees of freedom: where the data say less than this, a local weight follows its neighbours.
+_LOCAL_PRIOR = 0.5
+_SCALE_RANGE = (1e-8, 1e8)
+_LARGEST_UPDATE = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A difference penalty: (F,) a scale for each function, times (B - order,) local weights."""
+
+    order: int
+    scales: FloatArray
+    local: FloatArray
+    is_fixed: bool = False
+
+    @property
+    def differences(self) -> FloatArray:
+        return Basis(len(self.local) + self.order).differences(self.order)
+
+
+Prior = tuple[Term, ...]
+
+
+def precisions(prior: Prior) -> FloatArray:
+    """(F, B, B) each function's prior precision, relative to the noise variance."""
+    shapes = [term.differences.T * term.local @ term.differences for term in prior]
+    return np.tensordot(np.transpose([term.scales for term in prior]), shapes, axes=1)
+
+
+def solve_functions(
+    normal_bands: FloatArray, targets: FloatArray, prior: Prior
+) -> tuple[FloatArray, FloatArray]:
+    """Penalised regression of a feature's points on F latent scores at once.
+
+    Parameters
+    ----------
+    normal_bands : (B, W, F, F)
+        The sum over curves of E[z z'] times the bands of X'X.
+    targets : (B, F)
+        The sum over curves of X'y E[z]'.
+
+    Returns
+    -------
+    (B, F) the functions, and (F, B, B) the variance of each, in units of the noise variance.
+    """
+    size, width, n_functions, _ = normal_bands.shape
+    own = np.arange(n_functions)
+    blocks = normal_bands.copy()
+    blocks[:, :, own, own] += np.moveaxis(band(precisions(prior), width), 0, -1)
+    variances = np.linalg.inv(unband(np.moveaxis(blocks[:, :, own, own], -1, 0)))
+
+    # Ordered by spline and then by function, the whole system is banded.
+    columns = np.moveaxis(blocks, 3, 1).reshape(size, n_functions, width * n_functions)
+    system = np.zeros_like(columns)
+    for function in own:
+        system[:, function, : width * n_functions - function] = columns[:, function, function:]
+    solution = solveh_banded(
+        system.reshape(size * n_functions, -1).T, targets.ravel(), lower=True, check_finite=False
+    )
+    return np.asarray(solution, float).reshape(size, n_functions), np.asarray(variances, float)
+
+
+def update_prior(prior: Prior, functions: FloatArray, variances: FloatArray, noise: float) -> Prior:
+    """One Fellner-Schall step: a penalty becomes the freedom it governs over the size it meets."""
+    precision = precisions(prior)
+    size = precision.shape[1]
+    # The level is free. Pinning it changes no difference, and a trace of ridge bounds the rounding.
+    largest = precision.max(axis=(1, 2), keepdims=True)
+    narrowing = np.linalg.inv(precision + largest * (1 / size + 1e-13 * np.eye(size))) - variances
+    return tuple(t if t.is_fixed else _updated(t, functions, narrowing, noise) for t in prior)
+
+
+def _updated(term: Term, functions: FloatArray, narrowing: FloatArray, noise: float) -> Term:
+    # (F, B - order) for each difference: how far the data have narrowed it, and its squared size.
+    differences, weights = term.differences, np.outer(term.scales, term.local)
+    freedom = weights * np.maximum(np.sum(differences @ narrowing * differences, axis=2), 0)
+    met = weights * (differences @ functions).T ** 2 / (noise * _FREEDOM_CHARGE)
+    step = (freedom.sum(axis=1) + 1e-9) / (met.sum(axis=1) + 1e-9)
+    step = np.clip(step, 1 / _LARGEST_UPDATE, _LARGEST_UPDATE)
+
+    pooled = np.array([freedom.sum(axis=0), step @ met])
+    pooled = gaussian_filter1d(pooled, _ADAPTATION_WIDTH * len(functions), axis=1) + _LOCAL_PRIOR
+    logs = gaussian_filter1d(np.log(term.local), 0.5, mode="nearest") + np.log(
+        pooled[0] / pooled[1]
+    )
+    logs = np.minimum(logs, logs.min() + np.log(_ADAPTATION_RANGE))
+    scales = np.clip(term.scales * step * np.exp(logs.mean()), *_SCALE_RANGE)
+    return Term(term.order, scales, np.exp(logs - logs.mean()))
