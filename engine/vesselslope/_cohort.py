@@ -199,6 +199,10 @@ class Domain:
         }
         return cls(cohort.position_name, ranges)
 
+    @property
+    def kind(self) -> DomainKind:
+        return "own" if self.pooled_ranges is None else "common"
+
     def spans(self, cohort: Cohort, feature: str) -> tuple[FloatArray, FloatArray]:
         """(N,) the position that maps to 0, and (N,) the length that maps to 1."""
         extent = (

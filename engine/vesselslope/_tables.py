@@ -51,25 +51,28 @@ def eigenfunctions_table(analysis: Analysis) -> pd.DataFrame:
     )
 
 
-def derivatives_tables(analysis: Analysis) -> Iterator[pd.DataFrame]:
+def derivatives_tables(analysis: Analysis, stride: int = 1) -> Iterator[pd.DataFrame]:
     """One table in pieces. Values are in the feature's unit, per unit of the file's position."""
     cohort, model = analysis.cohort, analysis.model
     in_mm = cohort.position_name == POSITION_MM
     per = _per("mm" if in_mm else "position_unit", model.order)
-    ids = np.array(cohort.ids, object)
+    ids, grid = np.array(cohort.ids, object), model.grid_[::stride]
     for rows in analysis.blocks():
         for feature, profiles in analysis.profiles(rows).items():
+            arrays = {
+                POSITION_MM if in_mm else "position": profiles.position,
+                "smoothed": profiles.smooth,
+                f"own{per}": profiles.own,
+                f"refit{per}": profiles.refit,
+            }
             yield pd.DataFrame(
                 {
-                    "vessel_id": np.repeat(ids[rows], len(model.grid_)),
+                    "vessel_id": np.repeat(ids[rows], len(grid)),
                     "method": model.method,
                     "feature": feature,
-                    "position_fraction": np.tile(model.grid_, len(ids[rows])),
-                    POSITION_MM if in_mm else "position": profiles.position.ravel(),
-                    "smoothed": profiles.smooth.ravel(),
-                    f"own{per}": profiles.own.ravel(),
-                    f"refit{per}": profiles.refit.ravel(),
+                    "position_fraction": np.tile(grid, len(ids[rows])),
                 }
+                | {name: array[:, ::stride].ravel() for name, array in arrays.items()}
             )
 
 

@@ -44,12 +44,12 @@ class Feature:
         third, first = (np.diff(np.eye(self.size), n, axis=0) for n in (3, 1))
         return self.roughness * third.T @ third + self.slope * first.T @ first
 
-    def psplines(self):
+    def psplines(self, share=1.0):
         """(N, B) penalised least squares, a curve at a time."""
         designs = [design(t, self.size) for t in self.times]
         return np.array(
             [
-                np.linalg.solve(x.T @ x + self.penalty, x.T @ y)
+                np.linalg.solve(x.T @ x + share * self.penalty, x.T @ y)
                 for x, y in zip(designs, self.residuals, strict=True)
             ]
         )
@@ -139,6 +139,6 @@ def dmkl(features, order, weights, n_terms):
 
 def direct(features, order, weights, _):
     curves = [
-        differentiate(lambda t, f=f: design(t, f.size), order) @ f.psplines().T for f in features
+        differentiate(lambda t, f=f: design(t, f.size), order) @ f.psplines(share=0.5).T for f in features
     ]
     return mfpca(np.transpose(curves, (2, 0, 1)), weights)

@@ -1,12 +1,25 @@
 """Algorithm 3 of Zhu et al.: differentiate each curve's P-spline, then run MFPCA."""
 
+import numpy as np
+
 from vesselslope.methods._decomposition import Decomposition, Problem, mfpca, weigh_features
-from vesselslope.methods._predictors import pspline_curves
+from vesselslope.methods._predictors import PredictedCurves, Predictor
+
+# REML's penalty suits one curve. In components the curves' noise averages out and their bias does
+# not, so they are better for less smoothing. A user's λ is taken as given.
+_UNDERSMOOTHING = 0.5
 
 
 def direct(problem: Problem) -> Decomposition:
     # Step 1: each curve's own derivative.
-    curves = pspline_curves(problem.features)
+    means, precisions, coefficients = [], [], []
+    for feature in problem.features:
+        fits = feature.curves
+        share = 1.0 if fits.is_fixed else _UNDERSMOOTHING
+        means.append(fits.mean)
+        precisions.append(share * fits.penalty.precision(feature.basis))
+        coefficients.append(fits.mean + fits.residuals.solve_banded(precisions[-1])[0])
+    curves = PredictedCurves(Predictor(means, precisions), np.hstack(coefficients))
     to_derivatives = problem.space.from_coefficients
 
     # Steps 2 and 3: MFPCA of those derivatives.

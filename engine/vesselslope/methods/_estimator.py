@@ -150,7 +150,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"{expected}.") from None
         if table.ndim != 2 or table.shape[1] != n_components or not np.isfinite(table).all():
             raise InputError(f"{expected}; these have shape {table.shape}.")
-        return self.mean_ + np.tensordot(table, self.eigenfunctions_, axes=1)
+        refits: FloatArray = self.mean_ + np.tensordot(table, self.eigenfunctions_, axes=1)
+        return refits
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
         check_is_fitted(self)

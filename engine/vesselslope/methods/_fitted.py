@@ -8,7 +8,7 @@ import numpy as np
 from vesselslope._cohort import Cohort, Domain
 from vesselslope._types import FloatArray
 from vesselslope.methods._decomposition import Choices, Decomposition, Problem, Weighting
-from vesselslope.methods._predictors import Predictor, pspline_curves
+from vesselslope.methods._predictors import Predictor, pspline_smoother
 from vesselslope.methods._scorer import Scorer
 from vesselslope.smoothing._crossproducts import CrossProducts
 
@@ -66,7 +66,7 @@ class Fitted:
             float(np.append(result.components.eigenvalues, 0)[n_kept]),
             result.components.eigenfunctions[:n_kept],
             result.weighting,
-            pspline_curves(problem.features).predictor,
+            pspline_smoother(problem.features),
             smoothing,
             result.choices,
             result.converged,

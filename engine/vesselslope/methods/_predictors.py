@@ -49,14 +49,12 @@ class PredictedCurves:
         return centred
 
 
-def pspline_curves(features: Sequence[SmoothedFeature]) -> PredictedCurves:
-    """Each curve smoothed by itself, about the pooled mean."""
-    predictor = Predictor(
+def pspline_smoother(features: Sequence[SmoothedFeature]) -> Predictor:
+    """Smooths each curve by itself, about the pooled mean."""
+    return Predictor(
         [feature.curves.mean for feature in features],
         [feature.curves.penalty.precision(feature.basis) for feature in features],
     )
-    coefficients = [feature.curves.mean + feature.curves.departures for feature in features]
-    return PredictedCurves(predictor, np.hstack(coefficients))
 
 
 def blup_curves(features: Sequence[SmoothedFeature]) -> PredictedCurves:

@@ -57,7 +57,7 @@ class Scorer:
                 f"{cohort.origin}: the features are {listing(cohort.features)}, but the model was "
                 f"fitted on {listing(self.features)}. Read the same features, in the same units."
             )
-        own_domain = self.domain.pooled_ranges is None
+        own_domain = self.domain.kind == "own"
         if not own_domain and cohort.position_name != self.domain.position_name:
             raise InputError(
                 f"{cohort.origin}: positions are {quote(cohort.position_name)}, but the model was "

@@ -1,0 +1,143 @@
+"""The vesselslope command: its arguments, and how it ends."""
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import vesselslope
+from vesselslope import InputError
+from vesselslope.coronary._thresholds import RANGES
+from vesselslope.methods._registry import METHODS
+from vesselslope.reading._options import CHOICES, ROLES
+from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS
+from vesselslope_dashboard._wording import unexpected
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(arguments)
+    # Each front end is imported only when used: the dashboard's libraries are slow to load.
+    if args.command is None:
+        from vesselslope_dashboard._launcher import launch
+
+        launch(args.port, not args.no_browser, args.proxy_host)
+        return 0
+    from vesselslope_dashboard._commands import analyze, say, simulate
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            {"analyze": analyze, "simulate": simulate}[args.command](args)
+    except InputError as error:
+        say(f"vesselslope: {error}")
+        return 2
+    except MemoryError:
+        say("vesselslope: there is not enough memory for this input. Analyse it in parts.")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        say(f"vesselslope: {unexpected(error)}")
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="vesselslope",
+        description="Derivative analysis of profiles along vessels. With no command, opens the "
+        "dashboard.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=vesselslope.__version__)
+    parser.add_argument("--port", type=_port, metavar="N", help="default: 8501, or the next free")
+    parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    parser.add_argument("--proxy-host", metavar="NAME", help="the name of a proxy in front of it")
+    commands = parser.add_subparsers(dest="command")
+    analyze = commands.add_parser("analyze", help="write the tables for files", allow_abbrev=False)
+    _add_analysis_arguments(analyze)
+    _add_reading_arguments(analyze)
+    _add_simulation_arguments(
+        commands.add_parser("simulate", help="run a simulation study", allow_abbrev=False)
+    )
+    return parser
+
+
+def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE", help="CSV, TSV, TXT, XLSX or ZIP")
+    add("--out", required=True, type=Path, metavar="DIR", help="the folder to write to")
+    add("--report", action="store_true", help="also write report.html")
+    add("--vessel", metavar="ID", help="make the report about this vessel, not the cohort")
+    add(
+        "--threshold",
+        action="append",
+        type=_pair,
+        metavar="NAME=VALUE",
+        help=f"change a clinical threshold: {', '.join(RANGES)}",
+    )
+    add = parser.add_argument_group("the model").add_argument
+    add("--method", choices=METHODS, help="default: dmfpca")
+    add(
+        "-k",
+        type=_count_or_share,
+        metavar="K",
+        help="components, or a share such as 0.9; default: 5",
+    )
+    add("--order", type=int, choices=(0, 1, 2), help="of the derivative; default: 1")
+    add("--weights", metavar="W", help="balanced (default), none, or FEATURE=NUMBER,...")
+    add("--smoothing", metavar="S", help="auto (default), a penalty, or FEATURE=NUMBER,...")
+    add("--domain", choices=CHOICES["domain"], help="default: own")
+    add("--paper-settings", action="store_true", help="lambda 0.1, 1001 points, no weights, K = 5")
+    add("--save-model", type=Path, metavar="FILE", help="save the fitted model")
+    add("--model", type=Path, metavar="FILE", help="score against a saved model, without fitting")
+
+
+def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading options").add_argument
+    add("--column", action="append", type=_pair, metavar="HEADING=ROLE", help=", ".join(ROLES))
+    add("--where", action="append", type=_pair, metavar="HEADING=VALUE", help="keep only such rows")
+    add("--sheet", action="append", metavar="NAME", help="read only this sheet")
+    add("--wide-feature", default="", metavar="NAME", help="what a wide table measures")
+    add("--encoding", default="auto", metavar="NAME", help="of text files, such as cp1251")
+    explanations = {
+        "layout": "a row for each point, a row for each curve, or a column for each curve",
+        "position_unit": "if the heading does not say",
+        "diameter_unit": "if the heading does not say",
+        "direction": "reverse: positions increase from distal to proximal",
+        "decimal": "the decimal mark",
+        "unreadable": "what to do with text in a column of numbers",
+    }
+    for name, explanation in explanations.items():
+        choices = CHOICES[name]
+        add(f"--{name.replace('_', '-')}", choices=choices, default=choices[0], help=explanation)
+
+
+def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--settings", nargs="+", choices=SETTINGS, default=list(PAPER_SETTINGS))
+    add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    add("--runs", type=int, default=100, metavar="N", help="default: 100")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--jobs", type=int, metavar="N", help="workers; default: one for each core")
+    add("--out", type=Path, metavar="DIR", help="write every run's errors and their summary here")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, sign, value = text.rpartition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 65535:
+        raise argparse.ArgumentTypeError("a port is a number from 1 to 65535")
+    return int(text)
+
+
+def _count_or_share(text: str) -> float:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None

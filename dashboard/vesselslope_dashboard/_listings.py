@@ -1,0 +1,102 @@
+"""Tables with headings for people, shared by the pages and the report."""
+
+import pandas as pd
+
+from vesselslope import Cohort
+from vesselslope._analysis import Analysis
+from vesselslope._quantities import describe
+from vesselslope.coronary._vessel import Vessel
+from vesselslope.evaluation._rank_tests import rank_tests
+from vesselslope.methods._registry import METHODS
+from vesselslope_dashboard._curve_view import CurveView
+from vesselslope_dashboard._wording import feature_name, label_name
+
+NOTICE_KINDS = {
+    "excluded": "Left out",
+    "implausible": "Check",
+    "converted": "Converted",
+    "read": "Read",
+}
+
+
+def roster_listing(cohort: Cohort) -> pd.DataFrame:
+    table = pd.DataFrame({cohort.noun.capitalize(): cohort.ids})
+    return table.assign(**{label_name(cohort): cohort.labels}) if any(cohort.labels) else table
+
+
+def scores_listing(analysis: Analysis) -> pd.DataFrame:
+    scores = {f"Score {k + 1}": column for k, column in enumerate(analysis.scores.T)}
+    return roster_listing(analysis.cohort).assign(**scores)
+
+
+def measures_listing(cohort: Cohort, measures: pd.DataFrame) -> pd.DataFrame:
+    """The columns that apply to at least one vessel."""
+    ratio = feature_name(cohort.ratio_feature or "")
+    columns = {
+        "rule_pattern": ("By rule", None),
+        "distal_qfr": (f"Distal {ratio}", 2),
+        "ppg": ("PPG", 2),
+        "n_lesions": ("Focal drops", 0),
+        "steepest_gradient_per_mm": ("Steepest (per mm)", 3),
+        "minimum_diameter_mm": ("Min. lumen (mm)", 2),
+        "percent_stenosis": ("Stenosis (%)", 0),
+        "length_mm": ("Length (mm)", 0),
+    }
+    table = roster_listing(cohort)
+    for name, (heading, decimals) in columns.items():
+        if (measures[name].notna() & (measures[name] != "")).any():
+            values = measures[name]
+            table[heading] = values if decimals is None else [round(v, decimals) for v in values]
+    return table
+
+
+def lesions_listing(cohort: Cohort, vessel: Vessel) -> pd.DataFrame:
+    rows = [
+        (f"{one.start:.1f}–{one.end:.1f}", f"{one.peak:.1f}", f"{one.drop:.2f}")
+        for one in vessel.lesions
+    ]
+    drop = f"{feature_name(cohort.ratio_feature or '')} drop"
+    return pd.DataFrame(rows, columns=["Span (mm)", "Peak (mm)", drop])
+
+
+def captured_listing(view: CurveView) -> pd.DataFrame:
+    rows = [
+        {"Refit": METHODS[method].title}
+        | {
+            feature_name(feature): "–" if pd.isna(share) else f"{share:.0%}"
+            for feature, share in view.captured(method).items()
+        }
+        for method in view.refits
+    ]
+    return pd.DataFrame(rows)
+
+
+def rank_tests_listing(analysis: Analysis) -> pd.DataFrame:
+    tests = rank_tests(analysis.scores, analysis.cohort.labels)
+    return pd.DataFrame(
+        {
+            "Score": tests["component"],
+            "Effect size": [f"{size:.2f}" for size in tests["effect_size"]],
+            "Corrected p": ["< 0.001" if p < 0.001 else f"{p:.3f}" for p in tests["p_holm"]],
+        }
+    )
+
+
+def notices_listing(cohort: Cohort) -> pd.DataFrame:
+    """The ones that most need reading come first."""
+    ordered = sorted(cohort.notices, key=lambda notice: list(NOTICE_KINDS).index(notice.kind))
+    rows = [(NOTICE_KINDS[notice.kind], notice.source, notice.message) for notice in ordered]
+    return pd.DataFrame(rows, columns=["What", "File", "Details"])
+
+
+def smoothing_listing(analysis: Analysis) -> pd.DataFrame:
+    rows = [
+        (
+            feature_name(feature),
+            f"{used['noise_sd']:.2g} {describe(feature).unit}".strip(),
+            f"{used['lambda']:.2g}",
+            int(used["n_basis"]),
+        )
+        for feature, used in analysis.model.smoothing_.items()
+    ]
+    return pd.DataFrame(rows, columns=["Feature", "Noise (SD)", "Smoothing penalty", "Splines"])

@@ -1,0 +1,184 @@
+"""One self-contained HTML file, for a vessel or for the cohort, that prints on A4."""
+
+import json
+from collections.abc import Sequence
+from html import escape
+
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+import vesselslope
+from vesselslope import measure_vessels
+from vesselslope._analysis import Analysis
+from vesselslope._errors import counted
+from vesselslope.coronary._vessel import Vessel
+from vesselslope.evaluation._bootstrap import close_neighbours
+from vesselslope.evaluation._rank_tests import usable_labels
+from vesselslope.methods._estimator import NOT_CONVERGED
+from vesselslope_dashboard import _listings as listings
+from vesselslope_dashboard import _wording as wording
+from vesselslope_dashboard._curve_view import CurveView
+from vesselslope_dashboard._export import Results, settings_record
+from vesselslope_dashboard._resources import is_sample
+from vesselslope_dashboard.figures.components import component_figure
+from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
+from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, standing_figure
+from vesselslope_dashboard.figures.vessel import vessel_figure
+
+# What fits between an A4 page's margins, in CSS pixels.
+_WIDTH = 680
+_MOST_ROWS = 1000
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
+_STYLE = f"""
+@page {{ size: A4; margin: 12mm 14mm; }}
+body {{ width: {_WIDTH}px; margin: 0 auto; font: 12px/1.4 system-ui, sans-serif; color: #1c2330; }}
+h1 {{ font-size: 20px; margin: 8px 0 2px; }}
+h2 {{ font-size: 14px; margin: 14px 0 4px; break-after: avoid; }}
+h1, p, td {{ overflow-wrap: anywhere; }}
+p {{ margin: 4px 0; }}
+section, tr {{ break-inside: avoid; }}
+table {{ border-collapse: collapse; width: 100%; font-size: 11px; }}
+th, td {{ text-align: left; padding: 2px 6px; border-bottom: 1px solid #dde1e7; }}
+td:first-child {{ min-width: 70px; }}
+.numbers {{ display: flex; gap: 6px; margin: 8px 0; }}
+.numbers div {{ flex: 1; border: 1px solid #dde1e7; padding: 4px 6px; font-size: 10px; }}
+.numbers b {{ display: block; font-size: 16px; }}
+.warning {{ border-left: 3px solid #d9822b; padding-left: 6px; }}
+"""
+
+
+def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, float]] = ()) -> str:
+    cohort, analysis = results.cohort, results.analysis
+    view = CurveView.of(cohort, curve, results.thresholds, filter(None, [analysis]))
+    label = cohort.labels[curve]
+    parts = [_text(f"{wording.label_name(cohort)} in the file: {label}.")] * bool(label)
+    parts += [_text(doubt, "warning") for doubt in view.doubts]
+    if view.vessel:
+        parts += _clinical_parts(view, view.vessel, stents)
+    parts.append(f"<section>{_chart(vessel_figure(view, stents), most_height=700)}</section>")
+    if view.vessel and view.vessel.lesions:
+        parts.append(_section("Focal drops", _table(listings.lesions_listing(cohort, view.vessel))))
+    if analysis:
+        poor = wording.poor_fit_sentence(view.captured(analysis.model.method), cohort.noun)
+        parts += [
+            _section(
+                f"How much of the {cohort.noun}'s own derivative the refit captures",
+                _table(listings.captured_listing(view)) + (_text(poor, "warning") if poor else ""),
+            ),
+            _section("Scores against the cohort", _chart(standing_figure(analysis, curve))),
+        ]
+    return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", results, parts)
+
+
+def _clinical_parts(
+    view: CurveView, vessel: Vessel, stents: Sequence[tuple[float, float]]
+) -> list[str]:
+    boxes = "".join(
+        f"<div>{escape(one.label)}<b>{escape(one.value)}</b>{escape(one.remark)}</div>"
+        for one in wording.key_numbers(view.cohort, vessel, view.thresholds)
+    )
+    parts = [f'<div class="numbers">{boxes}</div>']
+    if vessel.ruling:
+        parts.append(_text(vessel.ruling.reason))
+    if stents and vessel.pullback:
+        ratio, residual = (
+            wording.feature_name(view.cohort.ratio_feature or ""),
+            vessel.pullback.stented(stents).distal,
+        )
+        spans = " and ".join(f"{start:g}–{end:g} mm" for start, end in stents)
+        outcome = wording.stent_outcome(residual, view.thresholds)
+        parts.append(
+            _text(
+                f"Virtual stent at {spans}: predicted {ratio} {residual:.2f}, which {outcome}. "
+                f"{wording.stent_caveat(ratio)}",
+                "warning",
+            )
+        )
+    return parts
+
+
+def cohort_report(results: Results) -> str:
+    cohort = results.cohort
+    curves = _text(wording.sampling_note(cohort, MOST_CURVES)) + _chart(raw_figure(cohort))
+    parts = [_section("Measured curves", curves)]
+    if results.analysis:
+        parts += _component_parts(results.analysis)
+    if cohort.is_coronary:
+        measures = measure_vessels(cohort[:_MOST_ROWS], results.thresholds)[0]
+        table = _table(listings.measures_listing(cohort[:_MOST_ROWS], measures))
+        parts += ["<h2>Vessels</h2>", _cut_short(len(cohort), "vessels.csv"), table]
+    notices = listings.notices_listing(cohort)
+    parts += [
+        "<h2>What was read</h2>",
+        _cut_short(len(notices), "notices.csv"),
+        _table(notices[:_MOST_ROWS]),
+    ]
+    return _page(f"Cohort of {counted(len(cohort), cohort.noun)}", results, parts)
+
+
+def _component_parts(analysis: Analysis) -> list[str]:
+    parts, cohort = [], analysis.cohort
+    for k, neighbours in enumerate(close_neighbours(analysis.model)):
+        title = f"Component {k + 1}: {wording.shares_sentence(analysis, k)}"
+        body = _chart(component_figure(analysis, k)) + _text(
+            wording.component_sentence(analysis, k)
+        )
+        warning = _text(wording.neighbours_sentence(neighbours), "warning") if neighbours else ""
+        parts.append(_section(title, body + warning))
+    boxes = _chart(boxplots_figure(cohort, analysis.scores))
+    parts.append(_section("Scores", _text(wording.sampling_note(cohort, MOST_POINTS)) + boxes))
+    if len(usable_labels(cohort.labels)) >= 2:
+        tests = _table(listings.rank_tests_listing(analysis)) + _text(wording.RANK_TEST_NOTE)
+        parts.append(_section("Do the scores differ between labels?", tests))
+    return parts
+
+
+def _page(title: str, results: Results, parts: Sequence[str]) -> str:
+    analysis = results.analysis
+    facts = [results.cohort.origin, *([wording.analysis_summary(analysis)] if analysis else [])]
+    warnings = [wording.SIMULATED_NOTE] * is_sample(results.cohort)
+    warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
+    record = [
+        (name, json.dumps(value, ensure_ascii=False))
+        for name, value in settings_record(results).items()
+    ]
+    settings = _table(
+        pd.DataFrame([(name, text[:2000]) for name, text in record], columns=["Setting", "Value"])
+    )
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
+        f"</head><body><h1>{escape(title)}</h1>{_text(' · '.join(facts))}"
+        f"{_text(f'vesselslope {vesselslope.__version__}. {wording.DISCLAIMER}')}"
+        f"{''.join(_text(warning, 'warning') for warning in warnings)}{''.join(parts)}"
+        f"{_section('Settings', settings)}</body></html>"
+    )
+
+
+def _chart(figure: go.Figure, most_height: int = 960) -> str:
+    figure.update_layout(
+        template="plotly_white",
+        width=_WIDTH,
+        height=min(figure.layout.height, most_height),
+        font={"size": 10},
+    )
+    config = {"staticPlot": True, "showSendToCloud": False}
+    return str(figure.to_html(full_html=False, include_plotlyjs=False, config=config))
+
+
+def _table(table: pd.DataFrame) -> str:
+    return table.to_html(index=False, border=0, na_rep="–", float_format="{:g}".format)
+
+
+def _cut_short(n_rows: int, file: str) -> str:
+    return _text(f"The first {_MOST_ROWS:,} of {n_rows:,}; {file} has all.") * (n_rows > _MOST_ROWS)
+
+
+def _section(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>"
+
+
+def _text(text: str, kind: str = "plain") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>' if text else ""

@@ -1,0 +1,151 @@
+"""A grid of panels, built as plain dictionaries because Plotly's validation takes most of a redraw.
+
+The tests validate every figure instead.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from vesselslope._quantities import Quantity
+from vesselslope._types import FloatArray
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard.figures.colours import NEUTRAL, faded
+
+CONFIG = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "zoomIn2d", "zoomOut2d"],
+}
+_MARGIN = {"l": 10, "r": 10, "t": 34, "b": 48}
+
+
+class Canvas:
+    """Panels are numbered from 0, row by row. `stacked` ones share one x axis and one cursor."""
+
+    def __init__(
+        self,
+        n_panels: int = 1,
+        n_columns: int = 1,
+        *,
+        row_height: int | Sequence[int] = 220,
+        stacked: bool = False,
+    ) -> None:
+        n_columns = min(n_columns, n_panels)
+        n_rows = -(-n_panels // n_columns)
+        heights = np.broadcast_to(row_height, n_rows)
+        row_gap = 16 if stacked else 76
+        total = float(heights.sum() + row_gap * (n_rows - 1))
+        bottoms = total - np.cumsum(heights + row_gap) + row_gap
+        column_gap = 0.28 / n_columns
+        width = (1 + column_gap) / n_columns - column_gap
+
+        self._stacked = stacked
+        self._traces: list[dict[str, Any]] = []
+        self._in_legend: set[str] = set()
+        self.layout: dict[str, Any] = {
+            "height": int(total) + _MARGIN["t"] + _MARGIN["b"],
+            "margin": _MARGIN,
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "shapes": [],
+            "annotations": [],
+        }
+        for panel in range(n_panels):
+            row, column = divmod(panel, n_columns)
+            left, (x, y) = column * (width + column_gap), self.axes(panel)
+            across = np.clip([left, left + width], 0, 1).tolist()
+            up = np.clip(
+                [bottoms[row] / total, (bottoms[row] + heights[row]) / total], 0, 1
+            ).tolist()
+            self.layout[f"xaxis{x[1:]}"] = {"domain": across, "anchor": y, "automargin": True}
+            self.layout[f"yaxis{y[1:]}"] = {"domain": up, "anchor": x, "automargin": True}
+        if stacked:
+            self.layout |= {"hovermode": "x", "hoversubplots": "axis"}
+            cursor: dict[str, Any] = {
+                "spikemode": "across",
+                "spikesnap": "cursor",
+                "spikedash": "solid",
+            }
+            self.x_axis(0, showspikes=True, spikethickness=1, spikecolor=NEUTRAL, **cursor)
+
+    def axes(self, panel: int) -> tuple[str, str]:
+        suffix = str(panel + 1) if panel else ""
+        return "x" if self._stacked else f"x{suffix}", f"y{suffix}"
+
+    def x_axis(self, panel: int, title: Quantity | None = None, **options: Any) -> None:
+        options |= {"title": {"text": safe.chart(title, 80), "standoff": 8}} if title else {}
+        self.layout[f"xaxis{self.axes(panel)[0][1:]}"] |= {"zeroline": False} | options
+
+    def y_axis(self, panel: int, title: Quantity | None = None, **options: Any) -> None:
+        if title:
+            unit = f"<br>({safe.chart(title.unit, 30)})" if title.unit else ""
+            text = safe.chart(title.label, 30) + unit
+            options |= {"title": {"text": text, "standoff": 6, "font": {"size": 12}}}
+        self.layout[f"yaxis{self.axes(panel)[1][1:]}"] |= {"exponentformat": "power"} | options
+
+    def add(self, panel: int, kind: str, name: str = "", **trace: Any) -> None:
+        """Traces of one name share one entry in the legend; those without a name have none."""
+        x, y = self.axes(panel)
+        listed = bool(name) and name not in self._in_legend
+        self._in_legend.add(name)
+        naming = {"name": safe.chart(name), "legendgroup": name, "showlegend": listed}
+        self._traces.append({"type": kind, "xaxis": x, "yaxis": y} | naming | trace)
+
+    def line(
+        self,
+        panel: int,
+        x: FloatArray,
+        y: FloatArray,
+        colour: str,
+        name: str = "",
+        width: float = 2,
+        dash: str = "solid",
+        **trace: Any,
+    ) -> None:
+        style = {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
+        hover = {} if "hoverinfo" in trace else {"hovertemplate": "%{y:.3~g}"}
+        self.add(panel, "scatter", name, x=_light(x), y=_light(y), **style, **hover, **trace)
+
+    def band(
+        self,
+        panel: int,
+        x: FloatArray,
+        lower: FloatArray,
+        upper: FloatArray,
+        colour: str,
+        name: str = "",
+    ) -> None:
+        seen = np.isfinite(lower)
+        around, heights = np.r_[x[seen], x[seen][::-1]], np.r_[lower[seen], upper[seen][::-1]]
+        fill: dict[str, Any] = {
+            "fill": "toself",
+            "fillcolor": faded(colour, 0.2),
+            "hoverinfo": "skip",
+        }
+        self.line(panel, around, heights, colour, name, 0, "solid", **fill)
+
+    def rule(self, panel: int, level: float, colour: str, text: str = "") -> None:
+        """A dashed level across a panel, labelled at its left end."""
+        x, y = self.axes(panel)
+        refs = {"xref": f"{x} domain", "yref": y}
+        line = {"color": colour, "width": 1, "dash": "dash"}
+        self.layout["shapes"].append(
+            {"type": "line", "x0": 0, "x1": 1, "y0": level, "y1": level, "line": line} | refs
+        )
+        if text:
+            place = {"x": 0, "y": level, "xanchor": "left", "yanchor": "top", "showarrow": False}
+            label = {"text": safe.chart(text), "font": {"color": colour, "size": 11}}
+            self.layout["annotations"].append(place | label | refs)
+
+    def figure(self) -> go.Figure:
+        return go.Figure({"data": self._traces, "layout": self.layout}, _validate=False)
+
+
+def _light(values: FloatArray) -> Any:
+    """Half the bytes, unless single precision would show, as it does on time stamps."""
+    finite = values[np.isfinite(values)]
+    if len(finite) and np.ptp(finite) < 1e-3 * np.abs(finite).max():
+        return values
+    return values.astype(np.float32)

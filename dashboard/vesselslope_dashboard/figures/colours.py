@@ -1,0 +1,58 @@
+"""One colour for each pattern and each method. All show on white and on near-black.
+
+The hues are from the palettes of Okabe and Ito and of Paul Tol, made for colour-blind readers.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+
+from vesselslope._quantities import PATTERNS
+from vesselslope._types import BoolArray
+from vesselslope.methods._registry import METHODS
+
+NEUTRAL = "#8A94A3"
+INK = "#5F7391"
+HIGHER, LOWER = "#D9822B", "#3C8DD0"
+LESION, STENT = "#D55E00", "#009E73"
+GRADIENT_SCALE = [[0, "#C6D7E6"], [0.08, "#F6E3A1"], [0.35, "#F0A030"], [1, "#C0271A"]]
+
+_PATTERN_COLOURS = dict(zip(PATTERNS, ("#D55E00", "#CC79A7", "#0072B2", "#009E73"), strict=True))
+_OTHER_COLOURS = ("#E69F00", "#56B4E9", "#AA4499", "#999933", "#44AA99", "#CC6677", "#7766CC")
+METHOD_COLOURS = dict(zip(METHODS, cycle(_OTHER_COLOURS), strict=False))
+METHOD_DASHES = dict(zip(METHODS, cycle(("solid", "dash", "dot", "dashdot")), strict=False))
+_MOST_GROUPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    name: str
+    colour: str
+    members: BoolArray
+
+
+def label_groups(labels: Sequence[str]) -> list[Group]:
+    """The commonest labels, then the rest together, then the unlabelled."""
+    commonest = [label for label, _ in Counter(filter(None, labels)).most_common(_MOST_GROUPS)]
+    every, spare = np.array(labels, object), cycle(_OTHER_COLOURS)
+    groups = [
+        Group(label, _PATTERN_COLOURS.get(label) or next(spare), every == label)
+        for label in sorted(commonest, key=lambda label: ((*PATTERNS, label).index(label), label))
+    ]
+    rest = [
+        Group("other labels", INK, ~np.isin(every, [*commonest, ""])),
+        Group("no label" if groups else "all", NEUTRAL if groups else INK, every == ""),
+    ]
+    return groups + [group for group in rest if group.members.any()]
+
+
+def feature_colour(index: int) -> str:
+    return (INK, "#44AA99", "#CC6677", "#999933", "#7766CC")[index % 5]
+
+
+def faded(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"

@@ -1,0 +1,122 @@
+"""The mean derivative and the components about it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import plotly.graph_objects as go
+
+from vesselslope._analysis import Analysis
+from vesselslope._quantities import Quantity
+from vesselslope._types import FloatArray
+from vesselslope.evaluation._bootstrap import Bootstrap
+from vesselslope.methods._registry import METHODS
+from vesselslope_dashboard._wording import feature_name, position_axis, value_axis
+from vesselslope_dashboard.figures.canvas import Canvas
+from vesselslope_dashboard.figures.colours import (
+    HIGHER,
+    INK,
+    LOWER,
+    METHOD_COLOURS,
+    METHOD_DASHES,
+    NEUTRAL,
+    feature_colour,
+)
+
+SD_SHOWN = 2
+
+
+def component_figure(
+    analysis: Analysis, component: int, scaled: bool = True, bands: Bootstrap | None = None
+) -> go.Figure:
+    """The mean plus and minus one eigenfunction: at two SDs of its score, or as in the paper."""
+    model = analysis.model
+    size = SD_SHOWN * np.sqrt(model.eigenvalues_[component]) if scaled else 1.0
+    names = (f"High score (+{SD_SHOWN} SD)", f"Low score (−{SD_SHOWN} SD)")
+    if not scaled:
+        names = ("Mean + eigenfunction", "Mean − eigenfunction")
+    canvas, panels = _feature_panels(analysis, row_height=170)
+    for index, (x, per_unit) in enumerate(panels):
+        mean = model.mean_[index] * per_unit
+        if bands:
+            lower, upper = (side[index] * per_unit for side in bands.mean[1:])
+            canvas.band(index, x, lower, upper, INK)
+        canvas.line(index, x, mean, INK, "Mean")
+        for sign, colour, name, dash in (
+            (1, HIGHER, names[0], "solid"),
+            (-1, LOWER, names[1], "dot"),
+        ):
+            step = sign * size * per_unit
+            if bands:
+                lower, upper = (
+                    mean + step * side[component, index] for side in bands.eigenfunctions[1:]
+                )
+                canvas.band(index, x, lower, upper, colour)
+            shifted = mean + step * model.eigenfunctions_[component, index]
+            canvas.line(index, x, shifted, colour, name, dash=dash)
+    return canvas.figure()
+
+
+def chosen_scores_figure(analysis: Analysis, scores: FloatArray) -> go.Figure:
+    """The derivative that (K,) scores stand for. The axes stay put while the scores move."""
+    model = analysis.model
+    curve = model.inverse_transform(scores[None])[0]
+    spread = 3 * np.sqrt(np.tensordot(model.eigenvalues_, model.eigenfunctions_**2, axes=1))
+    canvas, panels = _feature_panels(analysis, row_height=280)
+    for index, (x, per_unit) in enumerate(panels):
+        mean, chosen = model.mean_[index] * per_unit, curve[index] * per_unit
+        reach = np.r_[mean - spread[index] * per_unit, mean + spread[index] * per_unit, chosen]
+        canvas.line(index, x, mean, NEUTRAL, "Mean", dash="dot")
+        canvas.line(index, x, chosen, HIGHER, "With these scores", width=3)
+        canvas.y_axis(index, range=[float(reach.min()), float(reach.max())])
+    return canvas.figure()
+
+
+def overlay_figure(
+    analyses: Mapping[str, Analysis], signs: Mapping[str, FloatArray], component: int
+) -> go.Figure:
+    """One eigenfunction from each method, with the signs aligned."""
+    canvas, panels = _feature_panels(next(iter(analyses.values())), row_height=170)
+    for method, analysis in analyses.items():
+        shape = signs[method][component] * analysis.model.eigenfunctions_[component]
+        for index, (x, per_unit) in enumerate(panels):
+            colour, title = METHOD_COLOURS[method], METHODS[method].title
+            canvas.line(
+                index, x, shape[index] * per_unit, colour, title, dash=METHOD_DASHES[method]
+            )
+    return canvas.figure()
+
+
+def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Figure:
+    """Each component's share of the total variance, divided among the features."""
+    model, canvas = analysis.model, Canvas(row_height=280)
+    percent = 100 * model.explained_variance_ratio_
+    numbers = np.arange(1, len(percent) + 1)
+    for index, feature in enumerate(model.features_):
+        share = percent * model.feature_shares_[:, index]
+        marker, hover = {"color": feature_colour(index)}, "%{y:.1f}%"
+        canvas.add(
+            0, "bar", feature_name(feature), x=numbers, y=share, marker=marker, hovertemplate=hover
+        )
+    if bands:
+        lower, upper = (percent * side / model.eigenvalues_ for side in bands.eigenvalues[1:])
+        limits = {"array": upper - percent, "arrayminus": percent - lower, "color": NEUTRAL}
+        style = {"mode": "markers", "marker": {"color": NEUTRAL}, "hoverinfo": "skip"}
+        canvas.add(0, "scatter", "95% interval", x=numbers, y=percent, error_y=limits, **style)
+    canvas.layout["barmode"] = "stack"
+    canvas.x_axis(0, Quantity("Component"), dtick=1)
+    canvas.y_axis(0, Quantity("Variation explained", "% of the total"))
+    return canvas.figure()
+
+
+def _feature_panels(
+    analysis: Analysis, row_height: int
+) -> tuple[Canvas, list[tuple[FloatArray, float]]]:
+    """A panel for each feature, with its positions and what scales its derivative."""
+    cohort, model, panels = analysis.cohort, analysis.model, []
+    canvas = Canvas(len(model.features_), 2, row_height=row_height)
+    for index, feature in enumerate(model.features_):
+        axis = analysis.shared_axis(feature)
+        canvas.x_axis(index, position_axis(cohort, axis.is_relative))
+        canvas.y_axis(index, value_axis(cohort, feature, model.order, axis.is_relative))
+        panels.append((axis.position, axis.length**-model.order))
+    return canvas, panels

@@ -1,0 +1,82 @@
+"""Errors of the methods: on hidden points of the user's data, and in simulation."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from vesselslope import Cohort
+from vesselslope._quantities import Quantity
+from vesselslope._types import FloatArray
+from vesselslope.methods._registry import METHODS
+from vesselslope.simulation._study import SETTINGS
+from vesselslope_dashboard._wording import value_axis
+from vesselslope_dashboard.figures.canvas import Canvas
+from vesselslope_dashboard.figures.colours import INK, METHOD_COLOURS, METHOD_DASHES
+from vesselslope_dashboard.figures.scores import add_box
+
+MEASURES = {
+    "rmise_percent": Quantity("RMISE of the refits", "%"),
+    "ise": Quantity("ISE of eigenfunctions", "no unit"),
+    "re": Quantity("RE of eigenvalues", "fraction"),
+}
+
+
+def held_out_figure(cohort: Cohort, errors: Mapping[str, FloatArray]) -> go.Figure:
+    canvas = Canvas(len(cohort.features), 2, row_height=260)
+    for panel, feature in enumerate(cohort.features):
+        for method, table in errors.items():
+            counts, colour = np.arange(len(table), dtype=float), METHOD_COLOURS[method]
+            canvas.line(
+                panel,
+                counts,
+                table[:, panel],
+                colour,
+                METHODS[method].title,
+                dash=METHOD_DASHES[method],
+            )
+        quantity = value_axis(cohort, feature, 0)
+        canvas.x_axis(panel, Quantity("Components", "K"))
+        canvas.y_axis(panel, Quantity(f"{quantity.label} error", quantity.unit), rangemode="tozero")
+    return canvas.figure()
+
+
+def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
+    """A panel for each setting, with a box for each method and, but for RMISE, component."""
+    settings, methods = results["setting"].unique(), results["method"].unique()
+    canvas = Canvas(len(settings), 2, row_height=190)
+    by_component = measure != "rmise_percent"
+    width = 0.8 / len(methods)
+    for panel, setting in enumerate(settings):
+        rows = results[
+            (results["setting"] == setting) & (by_component | (results["component"] == 1))
+        ]
+        for index, method in enumerate(methods):
+            title, colour = METHODS[method].title, METHOD_COLOURS[method]
+            offset = (index - (len(methods) - 1) / 2) * width
+            for component in rows["component"].unique():
+                values = rows[(rows["method"] == method) & (rows["component"] == component)][
+                    measure
+                ]
+                place = float(component + offset)
+                add_box(
+                    canvas, panel, place, np.asarray(values, float), colour, title, 0.85 * width
+                )
+            reported = dict(SETTINGS[setting].reported).get(method)
+            if reported and not by_component:
+                style = {"mode": "markers", "marker": {"color": INK, "symbol": "x", "size": 10}}
+                canvas.add(
+                    panel,
+                    "scatter",
+                    "The paper's figure or bound",
+                    x=[1 + offset],
+                    y=[reported],
+                    hoverinfo="y",
+                    **style,
+                )
+        title = SETTINGS[setting].title
+        axis = Quantity(f"{title}: component" if by_component else title)
+        canvas.x_axis(panel, axis, dtick=1, showticklabels=by_component)
+        canvas.y_axis(panel, MEASURES[measure], rangemode="tozero")
+    return canvas.figure()

@@ -1,0 +1,157 @@
+"""One curve on one axis: its lumen, its profiles, and its derivatives beside their refits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from vesselslope._quantities import Quantity
+from vesselslope.coronary._lumen import Lumen
+from vesselslope.coronary._vessel import Vessel
+from vesselslope.methods._registry import METHODS
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._curve_view import CurveView
+from vesselslope_dashboard._wording import feature_name, position_axis, value_axis
+from vesselslope_dashboard.figures.canvas import Canvas
+from vesselslope_dashboard.figures.colours import (
+    GRADIENT_SCALE,
+    INK,
+    LESION,
+    METHOD_COLOURS,
+    METHOD_DASHES,
+    NEUTRAL,
+    STENT,
+    faded,
+)
+
+_SLICES = 160
+_SILHOUETTE_HEIGHT, _PANEL_HEIGHT = 70, 125
+_OWN = "Own curve"
+
+
+def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -> go.Figure:
+    cohort, vessel = view.cohort, view.vessel
+    features = sorted(cohort.features, key=lambda feature: feature != cohort.ratio_feature)
+    differentiated = [name for name in features if view.own or view.measured(name)]
+    lumen = vessel.lumen if vessel else None
+    n_panels = len(features) + len(differentiated)
+    heights = [_SILHOUETTE_HEIGHT] * bool(lumen) + [max(_PANEL_HEIGHT, 380 // n_panels)] * n_panels
+    canvas, first = Canvas(len(heights), row_height=heights, stacked=True), int(bool(lumen))
+    if vessel and lumen:
+        _draw_silhouette(canvas, view, vessel, lumen)
+    for panel, feature in enumerate(features, first):
+        _draw_profile(canvas, panel, view, feature, stents)
+    for panel, feature in enumerate(differentiated, first + len(features)):
+        _draw_derivative(canvas, panel, view, feature)
+    for lesion in vessel.lesions if vessel else ():
+        _shade(
+            canvas,
+            lesion.start,
+            lesion.end,
+            "paper",
+            {"fillcolor": faded(LESION, 0.12), "line": {"width": 0}, "layer": "below"},
+        )
+    for start, end in stents:
+        _shade(canvas, start, end, "y domain", {"line": {"color": STENT, "width": 2}})
+    start, end = cohort.extent[view.curve].tolist()
+    canvas.x_axis(0, position_axis(cohort), range=[start, end], hoverformat=".4~g")
+    return canvas.figure()
+
+
+def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lumen) -> None:
+    edges = np.linspace(lumen.position[0], lumen.position[-1], _SLICES + 1)
+    middles = (edges[1:] + edges[:-1]) / 2
+    diameter = np.interp(middles, lumen.position, lumen.diameter)
+    paint: dict[str, object] = {"color": GRADIENT_SCALE[0][1]}
+    scale = {}
+    if vessel.pullback and vessel.in_mm:
+        gradient = -np.diff(vessel.pullback.at(edges)) / np.diff(edges)
+        most = view.thresholds.major_gradient
+        paint = {"color": gradient, "colorscale": GRADIENT_SCALE, "cmin": 0, "cmax": most}
+        ratio = safe.chart(feature_name(view.cohort.ratio_feature or ""))
+        scale["colorbar"] = {
+            "title": {"text": f"{ratio} drop<br>per mm", "font": {"size": 11}},
+            **{
+                "lenmode": "pixels",
+                "len": 120,
+                "thickness": 10,
+                "y": 1,
+                "yanchor": "top",
+                "ypad": 0,
+            },
+            **{"tickvals": [0, most], "ticktext": ["0", f"≥ {most:g}"], "tickfont": {"size": 11}},
+        }
+    # An outline in each slice's own colour hides the seams between them.
+    marker = paint | scale | {"line": paint | {"width": 1}}
+    width = float(edges[1] - edges[0])
+    canvas.add(
+        0,
+        "bar",
+        x=middles,
+        y=diameter,
+        base=-diameter / 2,
+        width=width,
+        marker=marker,
+        hoverinfo="skip",
+    )
+    for side in (-0.5, 0.5):
+        canvas.line(0, lumen.position, side * lumen.diameter, INK, width=1.5, hoverinfo="skip")
+    unit = value_axis(view.cohort, view.cohort.diameter_feature or "", 0).unit
+    canvas.y_axis(
+        0,
+        Quantity("Lumen", unit if len(unit) < 4 else "as in file"),
+        showgrid=False,
+        zeroline=False,
+    )
+
+
+def _draw_profile(
+    canvas: Canvas, panel: int, view: CurveView, feature: str, stents: Sequence[tuple[float, float]]
+) -> None:
+    cohort, vessel = view.cohort, view.vessel
+    points = cohort.observations[feature].of_curve(view.curve)
+    dots = {
+        "mode": "markers",
+        "marker": {"color": faded(NEUTRAL, 0.7), "size": 4},
+        "hoverinfo": "skip",
+    }
+    canvas.add(panel, "scatter", "Measured", x=points.position, y=points.value, **dots)
+    if measured := view.measured(feature):
+        canvas.line(panel, *measured, INK, _OWN)
+    elif own := view.own.get(feature):
+        canvas.line(panel, own.position[0], own.smooth[0], INK, _OWN)
+    canvas.y_axis(panel, value_axis(cohort, feature, 0))
+    if vessel and vessel.lumen and feature == cohort.diameter_feature:
+        canvas.line(
+            panel, vessel.lumen.position, vessel.lumen.reference, NEUTRAL, "Reference", 1, "dash"
+        )
+    if feature == cohort.ratio_feature:
+        level = view.thresholds.significant_ratio
+        canvas.rule(panel, level, LESION, f"{level:.2f}")
+        lowest, highest = min(points.value.min(), level - 0.03), max(points.value.max(), 1)
+        canvas.y_axis(panel, range=[float(lowest) - 0.02, float(highest) + 0.02])
+        if stents and vessel and vessel.pullback:
+            after = vessel.pullback.stented(stents)
+            canvas.line(panel, after.position, after.ratio, STENT, "After stenting", dash="dash")
+
+
+def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) -> None:
+    own = view.own.get(feature)
+    canvas.y_axis(panel, value_axis(view.cohort, feature, own.order if own else 1))
+    if own is None:
+        if measured := view.measured(feature):
+            x, y = measured
+            canvas.line(panel, (x[1:] + x[:-1]) / 2, np.diff(y) / np.diff(x), INK, _OWN)
+        return
+    x = own.position[0]
+    if own.reach is not None:
+        canvas.band(panel, x, (own.own - own.reach)[0], (own.own + own.reach)[0], INK, "95% band")
+    canvas.line(panel, x, own.own[0], INK, _OWN)
+    for method, profiles in view.refits.items():
+        name, colour = f"{METHODS[method].title} refit", METHOD_COLOURS[method]
+        canvas.line(panel, x, profiles[feature].refit[0], colour, name, dash=METHOD_DASHES[method])
+
+
+def _shade(canvas: Canvas, start: float, end: float, across: str, style: dict[str, object]) -> None:
+    extent = {"xref": "x", "x0": start, "x1": end, "yref": across, "y0": 0, "y1": 1}
+    canvas.layout["shapes"].append({"type": "rect"} | extent | style)

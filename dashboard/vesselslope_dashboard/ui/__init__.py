@@ -1,0 +1,1 @@
+"""Widgets and per-visitor state that several pages share."""

@@ -1,0 +1,176 @@
+"""Everything about one curve, whether it is in the cohort or was scored against it."""
+
+import math
+from collections.abc import Sequence
+
+import streamlit as st
+
+from vesselslope._analysis import Analysis
+from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._vessel import Vessel
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard import _wording as wording
+from vesselslope_dashboard._curve_view import CurveView
+from vesselslope_dashboard._export import Results
+from vesselslope_dashboard._listings import captured_listing, lesions_listing
+from vesselslope_dashboard._report import vessel_report
+from vesselslope_dashboard.figures.scores import standing_figure
+from vesselslope_dashboard.figures.vessel import vessel_figure
+from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
+from vesselslope_dashboard.ui.workspace import Dataset
+
+_MOST_SEGMENTS = 6
+_STENT_STEP_MM = 0.5
+
+
+def draw_picker(dataset: Dataset) -> None:
+    """A list to choose from or type into, with previous and next. Call it inside a row."""
+    cohort, key = dataset.cohort, f"curve {dataset.serial}"
+
+    def select(curve: int) -> None:
+        dataset.selected = curve
+
+    st.session_state[key] = cohort.ids[dataset.selected]
+    st.selectbox(
+        cohort.noun.capitalize(),
+        cohort.ids,
+        key=key,
+        on_change=lambda: select(cohort.ids.index(st.session_state[key])),
+        label_visibility="collapsed",
+        width=220,
+    )
+    for label, curve in (("Previous", dataset.selected - 1), ("Next", dataset.selected + 1)):
+        st.button(label, on_click=select, args=(curve,), disabled=not 0 <= curve < len(cohort))
+
+
+def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = ()) -> None:
+    """`others` are further methods whose refits are shown too."""
+    cohort, analysis, curve = results.cohort, results.analysis, dataset.selected
+    view = CurveView.of(cohort, curve, results.thresholds, [*filter(None, [analysis]), *others])
+    with st.container(gap="xsmall"):
+        if view.vessel:
+            _draw_key_numbers(view, view.vessel)
+        for doubt in view.doubts:
+            st.warning(safe.markdown(doubt))
+    # Side by side where there is room, and one under the other on a tablet.
+    with st.container(horizontal=True, key="curve"):
+        picture, details = st.container(width="stretch"), st.container(width=290)
+    stents: list[tuple[float, float]] = []
+    with details:
+        if view.vessel and view.vessel.pullback and view.vessel.ruling:
+            with st.container(border=True):
+                st.markdown(safe.markdown(view.vessel.ruling.reason))
+                if view.vessel.lesions:
+                    text_table(lesions_listing(cohort, view.vessel))
+                stents = _draw_stent(
+                    view, view.vessel, view.vessel.pullback, f"{dataset.serial} {curve}"
+                )
+        download(
+            f"Report on this {cohort.noun}",
+            "report.html",
+            lambda: vessel_report(results, curve, stents),
+        )
+        if analysis:
+            with st.container(border=True):
+                _draw_scores(view, analysis, dataset)
+    with picture:
+        chart(vessel_figure(view, stents), "vessel chart")
+        if analysis:
+            note(
+                "The 95% band allows for measurement noise, but not for noise that runs along the "
+                "curve or for detail finer than the smoothing."
+            )
+
+
+def _draw_key_numbers(view: CurveView, vessel: Vessel) -> None:
+    with st.container(horizontal=True, border=True):
+        for one in wording.key_numbers(view.cohort, vessel, view.thresholds):
+            st.metric(
+                one.label,
+                one.value,
+                one.remark or None,
+                delta_color="red" if one.remark == "significant" else "off",
+                delta_arrow="off",
+                help=safe.markdown(one.help),
+                width=142,
+            )
+
+
+def _draw_stent(
+    view: CurveView, vessel: Vessel, pullback: Pullback, key: str
+) -> list[tuple[float, float]]:
+    if not st.toggle("Virtual stent", key="stent", persist_state="session"):
+        return []
+
+    def snapped(start: float, end: float) -> tuple[float, float]:
+        step = _STENT_STEP_MM
+        return math.floor(start / step) * step, math.ceil(end / step) * step
+
+    whole = snapped(pullback.position[0], pullback.position[-1])
+    suggested = [snapped(lesion.start, lesion.end) for lesion in vessel.lesions]
+    outcome = st.container()
+    key = f"{key} {suggested}"
+    n_segments = st.number_input(
+        "Segments",
+        1,
+        max(_MOST_SEGMENTS, len(suggested)),
+        max(len(suggested), 1),
+        key=f"n {key}",
+        persist_state="session",
+    )
+    while len(suggested) < n_segments:
+        # Beyond the lesions, suggest the stretch that would then gain most.
+        window = view.thresholds.focal_window_mm
+        start = pullback.stented(suggested).largest_drop(window)[1]
+        suggested.append(snapped(start, min(start + window, whole[1])))
+    segments = [
+        st.slider(
+            f"Segment {index + 1} (mm)",
+            *whole,
+            span,
+            _STENT_STEP_MM,
+            "%.1f",
+            key=f"{index} {key}",
+            persist_state="session",
+        )
+        for index, span in enumerate(suggested[:n_segments])
+    ]
+    ratio, residual = (
+        wording.feature_name(view.cohort.ratio_feature or ""),
+        pullback.stented(segments).distal,
+    )
+    verdict = wording.stent_outcome(residual, view.thresholds)
+    outcome.metric(
+        f"Predicted {ratio} after stenting",
+        f"{residual:.2f}",
+        verdict,
+        delta_color="off",
+        delta_arrow="off",
+    )
+    outcome.caption(wording.stent_caveat(ratio))
+    return segments
+
+
+def _draw_scores(view: CurveView, analysis: Analysis, dataset: Dataset) -> None:
+    cohort = view.cohort
+    st.markdown(
+        "**How much the refit captures**",
+        help=f"A refit is a summary of the {cohort.noun} in K scores, not a measurement. This is "
+        f"the share of the {cohort.noun}'s own squared derivative that it reproduces.",
+    )
+    text_table(captured_listing(view))
+    if poor := wording.poor_fit_sentence(view.captured(analysis.model.method), cohort.noun):
+        st.warning(safe.markdown(poor))
+    st.markdown("**Scores against the cohort**")
+    chart(standing_figure(analysis, view.curve), "standing chart")
+    if len(similar := analysis.most_similar(view.curve, 3)):
+        st.markdown("**Most similar by score**")
+    for rank, other in enumerate(similar.tolist()):
+        name = " · ".join(filter(None, [cohort.ids[other], cohort.labels[other]]))
+        st.button(
+            safe.markdown(name),
+            key=f"similar {rank}",
+            on_click=setattr,
+            args=(dataset, "selected", other),
+            type="tertiary",
+        )

@@ -1,0 +1,80 @@
+"""The top of a page: its title, whose data these are, what needs attention, and the downloads."""
+
+import io
+
+import streamlit as st
+
+from vesselslope._analysis import Analysis
+from vesselslope._errors import counted
+from vesselslope.methods._estimator import NOT_CONVERGED
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._export import Results, export_files, scores_csv, to_zip
+from vesselslope_dashboard._report import cohort_report
+from vesselslope_dashboard._resources import is_sample
+from vesselslope_dashboard._wording import analysis_summary
+from vesselslope_dashboard.ui.widgets import download
+from vesselslope_dashboard.ui.workspace import Workspace
+
+DATA_PAGE, VESSEL_PAGE = "views/data.py", "views/vessel.py"
+
+
+def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None:
+    # One container, so that what follows keeps its place, and its state, as messages come and go.
+    with st.container(gap="xsmall"):
+        results, cohort = space.results(), space.cohort
+        facts = [cohort.origin, counted(len(cohort), cohort.noun)]
+        facts += [analysis_summary(results.analysis)] if results.analysis else []
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.title(title, anchor=False, width="content")
+            badge = ":orange-badge[Simulated data] " if is_sample(cohort) else ""
+            st.caption(badge + safe.markdown(" · ".join(facts)), width="stretch")
+            with st.popover("Download", icon=":material/download:"):
+                draw_downloads(results)
+        _draw_alerts(space, results.analysis, link_to_data)
+
+
+def draw_downloads(results: Results) -> None:
+    if analysis := results.analysis:
+        download("Scores (CSV)", "scores.csv", lambda: scores_csv(analysis))
+    download(
+        "All tables and settings (ZIP)", "vesselslope.zip", lambda: to_zip(export_files(results))
+    )
+    download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(results))
+    if analysis:
+        download("Model, to score others later", "model.json", lambda: _saved(analysis))
+
+
+def open_curve(space: Workspace, curve: int | None) -> None:
+    if curve is not None:
+        space.dataset.selected = curve
+        st.switch_page(VESSEL_PAGE)
+
+
+def _draw_alerts(space: Workspace, analysis: Analysis | None, link_to_data: bool) -> None:
+    cohort = space.cohort
+    n_doubts = sum(notice.kind in ("excluded", "implausible") for notice in cohort.notices)
+    n_changes = sum(notice.kind == "converted" for notice in cohort.notices)
+    link = ""
+    if space.upload.error:
+        st.error(
+            f"**The upload was not used.** {safe.markdown(space.upload.error)}\n\n"
+            f"The results shown are still those of {safe.markdown(cohort.origin)}."
+        )
+        link = "Open the reading options"
+    elif n_doubts:
+        link = f"Some data were left out or look wrong: see {counted(n_doubts, 'note')}"
+    elif n_changes:
+        link = f"The data were converted on reading: see {counted(n_changes, 'note')}"
+    if link and link_to_data:
+        st.page_link(
+            DATA_PAGE, label=link, icon=":material/warning:" if n_doubts else ":material/info:"
+        )
+    if analysis and (available := len(analysis.model.eigenvalues_)) < space.settings.n_components:
+        st.info(f"These data hold only {counted(available, 'component')}, so K is {available}.")
+    if analysis and not analysis.model.converged_:
+        st.warning(NOT_CONVERGED)
+
+
+def _saved(analysis: Analysis) -> str:
+    analysis.model.save(file := io.StringIO())
+    return file.getvalue()

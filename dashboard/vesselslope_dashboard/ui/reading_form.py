@@ -1,0 +1,132 @@
+"""The mapping step: what was understood of the files, and the means to correct it."""
+
+from collections.abc import Mapping
+
+import streamlit as st
+
+from vesselslope import Cohort
+from vesselslope._quantities import PRESSURE_RATIOS
+from vesselslope.reading._options import CHOICES, ROLES, ReadOptions
+from vesselslope.reading._read import LAYOUT_NAMES
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._listings import notices_listing
+from vesselslope_dashboard.ui.widgets import note, table, text_table
+from vesselslope_dashboard.ui.workspace import Intake
+
+_ROLE_NAMES = PRESSURE_RATIOS | {
+    "area": "lumen area",
+    "feature": "other feature",
+    "label": "pattern or label",
+    "variable": "name of the feature",
+    "value": "value of that feature",
+}
+_UNITS = {"auto": "As in the heading", "um": "µm"}
+_CHOSEN_FROM_A_LIST = {
+    "position_unit": ("Position unit", _UNITS),
+    "diameter_unit": ("Diameter unit", _UNITS),
+    "direction": ("Direction", {"forward": "Proximal to distal", "reverse": "Distal to proximal"}),
+    "layout": ("Layout", {name: text.capitalize() for name, text in LAYOUT_NAMES.items()}),
+    "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
+    "unreadable": ("Unreadable cells", {"refuse": "Refuse the file", "skip": "Skip them"}),
+}
+_ENCODINGS = (
+    "auto",
+    "utf-8",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "gbk",
+    "big5",
+    "cp932",
+    "cp949",
+)
+_MOST_WRAPPED_NOTICES = 12
+_FIELD_WIDTH = 190
+
+
+def draw_notices(cohort: Cohort) -> None:
+    notices = notices_listing(cohort)
+    (text_table if len(notices) <= _MOST_WRAPPED_NOTICES else table)(notices)
+
+
+def draw_reading_form(intake: Intake, name: str) -> None:
+    found, options = intake.preview, intake.options
+    for one in found.tables if found else ():
+        note(f"{one.source}, read as {one.layout}. Its first rows:")
+        table(one.head)
+    roles, filters = (found.roles, found.filters) if found else ({}, [])
+    sheet_names = found.sheet_names if found else list(options.sheets)
+    prefix = f"{name} {intake.serial}"
+
+    def choose(
+        label: str, key: str, choices: tuple[str, ...], now: str, names: Mapping[str, str]
+    ) -> str:
+        shown = {"auto": "Automatic"} | dict(names)
+        return st.selectbox(
+            label,
+            choices,
+            choices.index(now),
+            format_func=lambda choice: shown.get(choice, choice),
+            key=f"{prefix} {key}",
+            width=_FIELD_WIDTH,
+        )
+
+    with st.form(f"{prefix} form", border=False, enter_to_submit=False):
+        columns = dict(options.columns)
+        if roles:
+            st.markdown("**What each column is**")
+        with st.container(horizontal=True):
+            for heading, role in roles.items():
+                # The key holds the role, so that the box follows the reader when that changes.
+                label, key = safe.markdown(heading[:40]), f"role {heading} {role}"
+                if (chosen := choose(label, key, ROLES, role, _ROLE_NAMES)) != role:
+                    columns[heading] = chosen
+        st.markdown("**How to read the values**")
+        with st.container(horizontal=True):
+            kept = st.multiselect(
+                "Keep only rows where",
+                list(dict.fromkeys([*filters, *options.where.items()])),
+                list(options.where.items()),
+                format_func=" is ".join,
+                key=f"{prefix} where",
+                placeholder="Keep all",
+                width=_FIELD_WIDTH,
+                select_all=False,
+            )
+            sheets = options.sheets
+            if len(sheet_names) > 1 or sheets:
+                sheets = st.multiselect(
+                    "Sheets",
+                    sheet_names,
+                    sheets,
+                    key=f"{prefix} sheets",
+                    placeholder="All with data",
+                    width=_FIELD_WIDTH,
+                )
+            listed = {
+                option: choose(label, option, CHOICES[option], getattr(options, option), names)
+                for option, (label, names) in _CHOSEN_FROM_A_LIST.items()
+            }
+            listed["encoding"] = choose("Encoding", "encoding", _ENCODINGS, options.encoding, {})
+            listed["wide_feature"] = st.text_input(
+                "Wide table's feature",
+                options.wide_feature,
+                key=f"{prefix} wide",
+                placeholder="such as qfr",
+                width=_FIELD_WIDTH,
+            )
+        with st.container(horizontal=True):
+            applied = st.form_submit_button("Read again", type="primary")
+            forgotten = st.form_submit_button("Back to automatic")
+    if applied and len(dict(kept)) < len(kept):
+        st.error("Rows can be kept for one value of a column at a time. Remove the others.")
+    elif applied or forgotten:
+        intake.options = (
+            ReadOptions("own", columns, dict(kept), tuple(sheets), **listed)
+            if applied
+            else ReadOptions()
+        )
+        intake.serial += 1
+        st.rerun()

@@ -1,0 +1,133 @@
+"""The controls that are always in reach."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import streamlit as st
+
+from vesselslope.methods._registry import METHODS
+from vesselslope.reading._files import TABLE_SUFFIXES
+from vesselslope.smoothing._psplines import ROUGHNESS_RANGE
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._presets import PAPER_K
+from vesselslope_dashboard._wording import DISCLAIMER, feature_name
+from vesselslope_dashboard.ui.widgets import method_title
+from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
+
+MOST_COMPONENTS = 15
+_DOMAINS = {"own": "Stretch each to its own length", "common": "Keep one common scale"}
+_WEIGHTS = {"balanced": "Balanced", "none": "None, as measured", "custom": "My own"}
+
+
+def uploader(label: str, intake: Intake, key: str) -> None:
+    def offer() -> None:
+        intake.offer([(file.name, file.getvalue()) for file in st.session_state[key] or ()])
+
+    st.file_uploader(
+        label,
+        [*TABLE_SUFFIXES, ".zip"],
+        accept_multiple_files=True,
+        key=key,
+        on_change=offer,
+        help="A table with a vessel, a position, a diameter and a QFR on each row, or one of many "
+        "other layouts. Several files are read together, as one study. They stay in memory on the "
+        "computer that runs vesselslope.",
+    )
+
+
+def draw_sidebar(space: Workspace) -> None:
+    st.session_state.setdefault("k", PAPER_K)
+    with st.sidebar:
+        uploader("Upload profiles", space.upload, "upload")
+        # The features are needed below, so the domain is taken before its own widget is drawn.
+        space.domain = st.session_state.get("domain", "own")
+        space.upload.read(space.domain)
+        method = st.selectbox(
+            "Method",
+            list(METHODS),
+            format_func=method_title,
+            key="method",
+            help="\n\n".join(f"**{one.title}** {one.summary}." for one in METHODS.values()),
+        )
+        n_components = st.slider(
+            "Components (K)",
+            1,
+            MOST_COMPONENTS,
+            key="k",
+            help="How many shapes of variation to keep. More follow each curve more closely. "
+            "Lesions and other clinical measures do not depend on it.",
+        )
+        order = st.segmented_control(
+            "Derivative",
+            (0, 1, 2),
+            default=1,
+            required=True,
+            format_func=("None", "Slope", "Second").__getitem__,
+            key="order",
+            width="stretch",
+            help="What to analyse: the curves themselves, their slope (the first derivative), or "
+            "how their slope changes (the second).",
+        )
+        with st.expander("More settings"):
+            more = _more_settings(space.cohort.features)
+        st.caption(DISCLAIMER)
+    space.settings = Settings(method, n_components, order, **more)
+
+
+def _more_settings(features: Sequence[str]) -> dict[str, Any]:
+    st.selectbox(
+        "Domain",
+        list(_DOMAINS),
+        format_func=_DOMAINS.__getitem__,
+        key="domain",
+        help="Stretching compares vessels of different lengths from start to end. Keep one scale "
+        "for sparse data, or where position is a time or an age.",
+    )
+    paper = st.toggle(
+        "Paper settings",
+        key="paper",
+        on_change=lambda: st.session_state.update(k=PAPER_K) if st.session_state["paper"] else None,
+        help="As in the application of Zhu et al.: λ = 0.1, 1001 points, no weights and K = 5.",
+    )
+    if paper:
+        return {"paper": True}
+    weights: object = st.selectbox(
+        "Feature weights",
+        list(_WEIGHTS),
+        format_func=_WEIGHTS.__getitem__,
+        key="weights",
+        persist_state="session",
+        help="Balanced gives every feature the same say. With none, the feature with the largest "
+        "numbers decides the components.",
+    )
+    if weights == "custom":
+        weights = _for_each(features, "weight", 1.0, (1e-12, 1e12), "Multiplies its variance.")
+    explanation = "The P-spline penalty λ; larger is smoother. The Data page shows the one in use."
+    smoothing = _for_each(features, "smoothing", None, ROUGHNESS_RANGE, explanation)
+    return {"weights": weights, "smoothing": smoothing}
+
+
+def _for_each(
+    features: Sequence[str],
+    what: str,
+    default: float | None,
+    bounds: tuple[float, float],
+    explanation: str,
+) -> tuple[tuple[str, float], ...]:
+    values = [
+        st.number_input(
+            f"{safe.markdown(feature_name(feature))} {what}",
+            *bounds,
+            value=default,
+            step=1.0,
+            format="%g",
+            key=f"{what} {feature}",
+            placeholder="Automatic",
+            persist_state="session",
+            help=explanation,
+        )
+        for feature in features
+    ]
+    return tuple(
+        (name, value) for name, value in zip(features, values, strict=True) if value is not None
+    )

@@ -1,0 +1,113 @@
+"""Small pieces that every page draws in the same way."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from vesselslope._parallel import Progress
+from vesselslope.methods._registry import METHODS
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard.figures.canvas import CONFIG
+
+# Each worker costs memory and a few seconds to start, and other visitors need cores too.
+N_WORKERS = min(os.cpu_count() or 1, 4)
+_MIME_TYPES = {
+    "csv": "text/csv",
+    "zip": "application/zip",
+    "html": "text/html",
+    "json": "application/json",
+}
+
+
+def chart(figure: go.Figure, key: str) -> None:
+    st.plotly_chart(figure, key=key, config=CONFIG)
+
+
+def clickable_chart(figure: go.Figure, key: str) -> int | None:
+    """The index of the curve whose point was just clicked."""
+    event = st.plotly_chart(
+        figure, key=key, config=CONFIG, on_select="rerun", selection_mode="points"
+    )
+    clicked = [
+        point["customdata"] for point in event["selection"]["points"] if "customdata" in point
+    ]
+    return int(clicked[0]) if clicked else None
+
+
+def table(frame: pd.DataFrame, **options: Any) -> None:
+    """Unlike st.table, a data frame never reads its cells as Markdown."""
+    st.dataframe(frame, hide_index=True, placeholder="–", **options)
+
+
+def text_table(frame: pd.DataFrame) -> None:
+    """For a few rows: lighter to draw than a data frame, and its text wraps."""
+    st.table(
+        frame.map(safe.markdown).rename(columns=safe.markdown), border="horizontal", hide_index=True
+    )
+
+
+def clickable_table(frame: pd.DataFrame, key: str, **options: Any) -> int | None:
+    """The index label of the row that was just clicked."""
+    event = st.dataframe(
+        frame,
+        key=key,
+        hide_index=True,
+        placeholder="–",
+        on_select="rerun",
+        selection_mode="single-cell",
+        **options,
+    )
+    cells = event["selection"]["cells"]
+    return int(frame.index[cells[0][0]]) if cells else None
+
+
+def lazy_tabs(names: Sequence[str], key: str) -> Iterator[str]:
+    """Yield the open tab's name, inside that tab, so that hidden ones compute nothing."""
+    for name, tab in zip(names, st.tabs(names, key=key, on_change="rerun"), strict=True):
+        if tab.open:
+            with tab:
+                yield name
+
+
+def download(label: str, file_name: str, make: Callable[[], bytes | str], key: str = "") -> None:
+    """The file is made only when asked for. Its name is in a URL, so it never holds an id."""
+    mime = _MIME_TYPES[file_name.rpartition(".")[2]]
+    st.download_button(
+        label,
+        make,
+        file_name,
+        mime,
+        key=key or file_name,
+        on_click="ignore",
+        icon=":material/download:",
+    )
+
+
+def note(text: str) -> None:
+    if text:
+        st.caption(safe.markdown(text))
+
+
+def method_title(method: str) -> str:
+    return METHODS[method].title
+
+
+@contextmanager
+def progress_bar(text: str) -> Iterator[Progress]:
+    bar, shown = st.progress(0, text), 0
+
+    def advance(share: float) -> None:
+        nonlocal shown
+        if int(100 * share) > shown:
+            shown = int(100 * share)
+            bar.progress(shown, text)
+
+    try:
+        yield advance
+    finally:
+        bar.empty()

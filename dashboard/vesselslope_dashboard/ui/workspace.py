@@ -1,0 +1,198 @@
+"""One visitor's data, settings and results. All of it lives in that visitor's session alone."""
+
+import hashlib
+import io
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+from typing import Any, TypeVar
+
+import pandas as pd
+import streamlit as st
+
+from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, measure_vessels
+from vesselslope._analysis import Analysis
+from vesselslope._errors import TooManyComponentsError
+from vesselslope._parallel import Progress
+from vesselslope.reading._options import ReadOptions
+from vesselslope.reading._preview import Preview, preview
+from vesselslope.reading._read import build_cohort, survey
+from vesselslope_dashboard._export import Results
+from vesselslope_dashboard._presets import PAPER_K, paper_settings
+from vesselslope_dashboard._resources import sample_cohort
+from vesselslope_dashboard._wording import unexpected
+from vesselslope_dashboard.ui.widgets import progress_bar
+
+Result = TypeVar("Result")
+_REMEMBERED_OF_A_KIND = 8
+_serial_numbers = count()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The model as the sidebar has it. Per-feature values are pairs, to keep this hashable."""
+
+    method: str = "dmfpca"
+    n_components: int = PAPER_K
+    order: int = 1
+    weights: str | tuple[tuple[str, float], ...] = "balanced"
+    smoothing: tuple[tuple[str, float], ...] = ()
+    paper: bool = False
+
+    def estimator(self) -> DerivativeMFPCA:
+        weights = self.weights if isinstance(self.weights, str) else dict(self.weights)
+        smoothing = dict(self.smoothing) or "auto"
+        model = DerivativeMFPCA(
+            self.method, self.n_components, self.order, weights, smoothing=smoothing
+        )
+        if self.paper:
+            model.set_params(**paper_settings(self.n_components))
+        return model
+
+
+@dataclass(eq=False)
+class Dataset:
+    """A cohort, and a bounded memory of what has been computed from it."""
+
+    cohort: Cohort
+    options: ReadOptions
+    selected: int = 0
+    # Goes into widget keys, so that a choice made for one cohort is never applied to the next.
+    serial: int = field(default_factory=lambda: next(_serial_numbers))
+    _memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
+
+    def knows(self, kind: str, key: Hashable) -> bool:
+        return key in self._memory.get(kind, {})
+
+    def remember(self, kind: str, key: Hashable, compute: Callable[[], Result]) -> Result:
+        known = self._memory.setdefault(kind, {})
+        result: Result = known.pop(key) if key in known else compute()
+        known[key] = result
+        for oldest in list(known)[:-_REMEMBERED_OF_A_KIND]:
+            del known[oldest]
+        return result
+
+    def work(
+        self, kind: str, key: Hashable, text: str, compute: Callable[[Progress], Result]
+    ) -> Result:
+        """As `remember`, with a progress bar while it computes."""
+
+        def with_bar() -> Result:
+            with progress_bar(text) as progress:
+                return compute(progress)
+
+        return self.remember(kind, key, with_bar)
+
+    def analysis(self, settings: Settings) -> Analysis:
+        """With fewer components than asked for, if the data hold fewer; the header says so."""
+        outcome = self.remember("analysis", settings, lambda: self._fit(settings))
+        if isinstance(outcome, str):
+            raise InputError(outcome)
+        return outcome
+
+    def measures(self, thresholds: Thresholds) -> pd.DataFrame:
+        return self.work(
+            "measures",
+            thresholds,
+            "Measuring every vessel…",
+            lambda progress: measure_vessels(self.cohort, thresholds, progress=progress)[0],
+        )
+
+    def _fit(self, settings: Settings) -> Analysis | str:
+        with st.spinner("Smoothing the curves and finding their components…", show_time=True):
+            try:
+                try:
+                    return Analysis.fit(self.cohort, settings.estimator())
+                except TooManyComponentsError as error:
+                    fewer = replace(settings, n_components=error.available)
+                    return Analysis.fit(self.cohort, fewer.estimator())
+            except InputError as error:
+                return str(error)
+
+
+@dataclass(eq=False)
+class Intake:
+    """An uploader's files, how to read them, and the last dataset that was read without fault."""
+
+    files: Sequence[tuple[str, bytes]] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
+    dataset: Dataset | None = None
+    preview: Preview | None = None
+    error: str = ""
+    # Changes with the files, so that the form of reading options starts afresh.
+    serial: int = 0
+    _digests: frozenset[tuple[str, bytes]] = frozenset()
+    _tried: object = None
+
+    def offer(self, files: Sequence[tuple[str, bytes]]) -> None:
+        digests = frozenset((name, hashlib.sha256(data).digest()) for name, data in files)
+        # Options chosen for some files still hold when a file of labels is added to them.
+        if not digests >= self._digests:
+            self.options = ReadOptions()
+        self.files, self._digests, self.serial = files, digests, self.serial + 1
+        if not files:
+            self.dataset, self.preview, self.error, self._tried = None, None, "", None
+
+    def read(self, domain: str) -> None:
+        options = replace(self.options, domain=domain)
+        if not self.files or self._tried == (self._digests, options):
+            return
+        self.preview = None
+        with st.spinner("Reading the files…", show_time=True):
+            try:
+                found = survey([named_file(*file) for file in self.files], options)
+                self.preview = preview(found)
+                self.dataset, self.error = Dataset(build_cohort(found), options), ""
+            except InputError as error:
+                self.error = str(error)
+            except Exception as error:
+                self.error = unexpected(error)
+            self._tried = (self._digests, options)
+
+
+def named_file(name: str, data: bytes) -> io.BytesIO:
+    file = io.BytesIO(data)
+    file.name = name
+    return file
+
+
+@dataclass(eq=False)
+class Workspace:
+    upload: Intake = field(default_factory=Intake)
+    newcomers: Intake = field(default_factory=Intake)
+    settings: Settings = field(default_factory=Settings)
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    domain: str = "own"
+    _samples: dict[str, Dataset] = field(default_factory=dict)
+
+    @property
+    def dataset(self) -> Dataset:
+        if self.upload.dataset:
+            return self.upload.dataset
+        if self.domain not in self._samples:
+            sample = Dataset(sample_cohort(self.domain), ReadOptions(self.domain))
+            self._samples[self.domain] = sample
+        return self._samples[self.domain]
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.dataset.cohort
+
+    def analysis(self, method: str | None = None) -> Analysis:
+        return self.dataset.analysis(replace(self.settings, method=method or self.settings.method))
+
+    def analysis_if_any(self) -> Analysis | None:
+        try:
+            return self.analysis()
+        except InputError:
+            return None
+
+    def results(self) -> Results:
+        return Results(self.cohort, self.dataset.options, self.analysis_if_any(), self.thresholds)
+
+
+def workspace() -> Workspace:
+    if "workspace" not in st.session_state:
+        st.session_state["workspace"] = Workspace()
+    current: Workspace = st.session_state["workspace"]
+    return current

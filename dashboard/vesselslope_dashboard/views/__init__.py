@@ -1,0 +1,1 @@
+"""One script for each page. A page only arranges widgets and figures."""

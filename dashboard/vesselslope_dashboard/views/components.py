@@ -1,0 +1,140 @@
+"""The shapes in which the curves' derivatives vary."""
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from vesselslope import bootstrap
+from vesselslope._analysis import Analysis
+from vesselslope.evaluation._bootstrap import Bootstrap, close_neighbours
+from vesselslope.evaluation._comparison import recommend
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard import _wording as wording
+from vesselslope_dashboard.figures.components import (
+    chosen_scores_figure,
+    component_figure,
+    variance_figure,
+)
+from vesselslope_dashboard.ui.header import draw_header
+from vesselslope_dashboard.ui.widgets import (
+    N_WORKERS,
+    chart,
+    lazy_tabs,
+    method_title,
+    note,
+    text_table,
+)
+from vesselslope_dashboard.ui.workspace import Workspace, workspace
+
+
+def bands_button(space: Workspace) -> bool:
+    return space.dataset.knows("bootstrap", space.settings) or st.button(
+        "Add 95% bands",
+        help="Refits the model to 100 resamples of the patients, which takes a while.",
+    )
+
+
+def bands_if(wanted: bool, space: Workspace, analysis: Analysis) -> Bootstrap | None:
+    if not wanted:
+        return None
+    bands = space.dataset.work(
+        "bootstrap",
+        space.settings,
+        "Resampling patients…",
+        lambda progress: bootstrap(
+            analysis.model, space.cohort, n_jobs=N_WORKERS, progress=progress
+        ),
+    )
+    note(
+        "The 95% bands show, point by point, how a result would vary between cohorts of this size. "
+        "They leave out bias from smoothing, which is large in sparse or very noisy data."
+    )
+    return bands
+
+
+def draw_shapes(space: Workspace, analysis: Analysis) -> None:
+    noun, model = space.cohort.noun, analysis.model
+    with st.container(gap="xsmall"):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.caption(
+                f"Each component is one way in which {noun}s differ. A {noun}'s score says how "
+                "much of it there is.",
+                width="stretch",
+            )
+            unscaled = st.toggle(
+                "Unscaled",
+                key="unscaled",
+                persist_state="session",
+                help="Add the eigenfunction itself to the mean, as the paper does, and not two "
+                "standard deviations of it.",
+            )
+            wanted = bands_button(space)
+        bands = bands_if(wanted, space, analysis)
+    for k, neighbours in enumerate(close_neighbours(model)):
+        with st.container(border=True, gap="xsmall"):
+            shares = safe.markdown(wording.shares_sentence(analysis, k))
+            st.markdown(f"**Component {k + 1}** · {shares}")
+            chart(component_figure(analysis, k, not unscaled, bands), f"component {k}")
+            st.markdown(safe.markdown(wording.component_sentence(analysis, k)))
+            if neighbours:
+                st.caption(f":material/warning: {wording.neighbours_sentence(neighbours)}")
+
+
+def draw_variance(space: Workspace, analysis: Analysis) -> None:
+    model = analysis.model
+    chart(
+        variance_figure(analysis, bands_if(bands_button(space), space, analysis)), "variance chart"
+    )
+    weighting = model._fitted.weighting
+    whole = weighting.weights * weighting.variances
+    explained = model.eigenvalues_ @ model.feature_shares_ / whole
+    text_table(
+        pd.DataFrame(
+            {
+                "Feature": map(wording.feature_name, model.features_),
+                "Its share of all the variation": [f"{share:.1%}" for share in whole / whole.sum()],
+                "How much of that the components explain": [f"{share:.0%}" for share in explained],
+            }
+        )
+    )
+
+
+def draw_sliders(analysis: Analysis) -> None:
+    with st.container(horizontal=True):
+        chosen = [
+            st.slider(
+                f"Score {k + 1} (SD)",
+                -3.0,
+                3.0,
+                0.0,
+                0.25,
+                key=f"score {k}",
+                persist_state="session",
+                width=185,
+            )
+            for k in range(len(analysis.model.eigenvalues_))
+        ]
+    scores = np.sqrt(analysis.model.eigenvalues_) * chosen
+    chart(chosen_scores_figure(analysis, scores), "chosen scores chart")
+
+
+space = workspace()
+draw_header("Components", space)
+analysis = space.analysis()
+advice = space.dataset.remember(
+    "advice",
+    (space.settings.smoothing, space.settings.paper),
+    lambda: recommend(analysis.model, space.cohort),
+)
+with st.container():
+    if advice.method not in (space.settings.method, "dmfpca"):
+        st.info(f"Try the **{method_title(advice.method)}** method: {advice.reason}.")
+    if wording.should_share_domain(space.cohort):
+        st.warning(wording.DOMAIN_ADVICE)
+for tab in lazy_tabs(["Shapes", "Variation explained", "Try your own scores"], "component tabs"):
+    if tab == "Shapes":
+        draw_shapes(space, analysis)
+    elif tab == "Variation explained":
+        draw_variance(space, analysis)
+    else:
+        draw_sliders(analysis)

@@ -1,0 +1,42 @@
+"""What was read, how to correct it, and the curves."""
+
+import streamlit as st
+
+from vesselslope._quantities import POSITION_MM
+from vesselslope_dashboard._listings import smoothing_listing
+from vesselslope_dashboard._resources import TEMPLATE
+from vesselslope_dashboard._wording import sampling_note
+from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure, smoothed_figure
+from vesselslope_dashboard.ui.header import draw_header
+from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
+from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, note, text_table
+from vesselslope_dashboard.ui.workspace import workspace
+
+space = workspace()
+cohort, analysis = space.cohort, space.analysis_if_any()
+draw_header("Data", space, link_to_data=False)
+
+if space.upload.files:
+    lacks_unit = cohort.is_coronary and cohort.position_name != POSITION_MM
+    with st.expander("Reading options", expanded=bool(space.upload.error) or lacks_unit):
+        draw_reading_form(space.upload, "upload")
+else:
+    with st.container(border=True, horizontal=True, vertical_alignment="center"):
+        st.markdown(
+            "To analyse your own vessels, upload a workbook or CSV file in the sidebar. It needs a "
+            "row for each point: **vessel, position in mm, diameter in mm and QFR**. A pattern and "
+            "a patient are optional.",
+            width="stretch",
+        )
+        download("Simulated template", "template.csv", TEMPLATE.read_bytes)
+
+st.subheader("What was read", anchor=False)
+draw_notices(cohort)
+
+for tab in lazy_tabs(["Measured curves", *["Smoothed curves"] * bool(analysis)], "data tabs"):
+    if tab == "Smoothed curves" and analysis:
+        chart(smoothed_figure(analysis), "smoothed chart")
+        text_table(smoothing_listing(analysis))
+    else:
+        chart(raw_figure(cohort), "raw chart")
+    note(sampling_note(cohort, MOST_CURVES))

@@ -1,0 +1,130 @@
+"""Score further curves against a reference, without refitting it."""
+
+import streamlit as st
+
+from vesselslope import DerivativeMFPCA, InputError, load_model
+from vesselslope._analysis import Analysis
+from vesselslope._errors import counted
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._export import Results, export_files, scores_csv, to_zip
+from vesselslope_dashboard._listings import scores_listing
+from vesselslope_dashboard._resources import is_sample
+from vesselslope_dashboard._wording import sampling_note
+from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure
+from vesselslope_dashboard.ui.classifying import predicted_listing
+from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
+from vesselslope_dashboard.ui.header import draw_header
+from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
+from vesselslope_dashboard.ui.sidebar import uploader
+from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, method_title, note, table
+from vesselslope_dashboard.ui.workspace import Dataset, Workspace, named_file, workspace
+
+# An uploader on a page forgets its files when the page is left, so what it gave is kept apart.
+SAVED_KEY, ROUND_KEY = "saved model", "uploaders"
+
+
+def take_model(key: str) -> None:
+    if (file := st.session_state[key]) is None:
+        st.session_state.pop(SAVED_KEY, None)
+        return
+    try:
+        st.session_state[SAVED_KEY] = (
+            file.name,
+            load_model(named_file(file.name, file.getvalue())),
+        )
+    except InputError as error:
+        st.session_state["model error"] = str(error)
+
+
+def start_again(space: Workspace) -> None:
+    space.newcomers.offer([])
+    st.session_state.pop(SAVED_KEY, None)
+    st.session_state[ROUND_KEY] += 1
+
+
+def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
+    """Returns the saved model, if there is one."""
+    noun, attempt = space.cohort.noun, st.session_state.setdefault(ROUND_KEY, 0)
+    left, right = st.columns(2)
+    with left:
+        uploader(f"New {noun}s to score", space.newcomers, f"newcomers {attempt}")
+    key = f"model {attempt}"
+    right.file_uploader(
+        "A saved model as the reference (optional)",
+        "json",
+        key=key,
+        on_change=take_model,
+        args=(key,),
+        max_upload_size=100,
+    )
+    if error := st.session_state.pop("model error", ""):
+        st.error(safe.markdown(error))
+    name, saved = st.session_state.get(SAVED_KEY, ("", None))
+    reference = f"the cohort in use, {space.cohort.origin}"
+    if saved:
+        fitted_on = counted(saved._fitted.n_curves, noun)
+        method = f"{method_title(saved.method)}, K = {len(saved.eigenvalues_)}"
+        reference = f"{name} ({method}, fitted on {fitted_on})"
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(f"**Reference:** {safe.markdown(reference)}.", width="stretch")
+        if saved or space.newcomers.files:
+            st.button("Start again", on_click=start_again, args=(space,))
+    model: DerivativeMFPCA | None = saved
+    return model
+
+
+def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_saved: bool) -> None:
+    scored = dataset.remember("scored", model, lambda: Analysis.score(dataset.cohort, model))
+    cohort, noun = scored.cohort, scored.cohort.noun
+    results = Results(cohort, dataset.options, scored, space.thresholds)
+    with st.container():
+        note(
+            f"{counted(len(cohort), noun)} from {cohort.origin}{', simulated' * is_sample(cohort)}."
+        )
+        if not is_saved and is_sample(space.cohort):
+            st.warning(
+                "The reference is simulated. Upload your own in the sidebar, or a saved model."
+            )
+        if any(notice.kind != "read" for notice in cohort.notices):
+            st.warning("Some data were converted, left out or look wrong: see What was read.")
+    tabs = ["Scores", f"One {noun}", *["Predicted labels"] * (not is_saved), "What was read"]
+    for tab in lazy_tabs(tabs, "new tabs"):
+        if tab == "Scores":
+            with st.container(horizontal=True):
+                download("Their scores (CSV)", "new_scores.csv", lambda: scores_csv(scored))
+                download(
+                    "All their tables (ZIP)",
+                    "new_tables.zip",
+                    lambda: to_zip(export_files(results)),
+                )
+            table(scores_listing(scored))
+            if not is_saved and scored.scores.shape[1] > 1:
+                chart(scatter_figure(space.analysis(), 0, 1, scored), "new scatter")
+                note(sampling_note(space.cohort, 3 * MOST_POINTS))
+                note(sampling_note(cohort, MOST_POINTS))
+        elif tab == "Predicted labels":
+            table(predicted_listing(space, dataset, scored.scores))
+        elif tab == "What was read":
+            draw_notices(cohort)
+        else:
+            with st.container(horizontal=True):
+                draw_picker(dataset)
+            draw_curve(results, dataset)
+
+
+space = workspace()
+intake = space.newcomers
+draw_header(f"New {space.cohort.noun}s", space)
+with st.container():
+    saved = draw_uploads(space)
+    model = saved or space.analysis().model
+    intake.read(model._fitted.scorer.domain.kind)
+    if intake.error:
+        st.error(f"**The upload was not used.** {safe.markdown(intake.error)}")
+    if intake.files:
+        with st.expander("Reading options", expanded=bool(intake.error)):
+            draw_reading_form(intake, "newcomers")
+    else:
+        note("The new ones get scores on the reference's components, which stay as they are.")
+if intake.dataset:
+    draw_scored(space, intake.dataset, model, saved is not None)

@@ -1,0 +1,130 @@
+"""One vessel in full, the list of all of them, and the thresholds behind the measures."""
+
+from dataclasses import replace
+
+import numpy as np
+import streamlit as st
+
+from vesselslope import Thresholds
+from vesselslope.coronary._thresholds import RANGES
+from vesselslope.methods._registry import METHODS
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard import _wording as wording
+from vesselslope_dashboard._listings import measures_listing, roster_listing
+from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
+from vesselslope_dashboard.ui.header import draw_header
+from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
+from vesselslope_dashboard.ui.workspace import Workspace, workspace
+
+TABS_KEY = "vessel tabs"
+THRESHOLD_FIELDS = {
+    "focal_drop": ("Focal: a drop of more than", 0.01),
+    "focal_window_mm": ("… within (mm)", 1.0),
+    "serial_gap_diameters": ("Serial: reference diameters apart", 0.5),
+    "assumed_diameter_mm": ("… or, with no diameters, of (mm)", 0.25),
+    "disease_gradient": ("Diseased: a drop per mm of", 0.0005),
+    "diffuse_length_mm": ("Diffuse: diseased for (mm)", 1.0),
+    "ppg_window_mm": ("PPG window (mm)", 1.0),
+    "focal_ppg": ("Mainly focal: a PPG of", 0.01),
+    "significant_ratio": ("Significant: a distal ratio up to", 0.01),
+    "target_ratio": ("Target after stenting", 0.01),
+    "major_gradient": ("Major: a drop per mm of", 0.005),
+}
+
+
+def draw_one(space: Workspace) -> None:
+    results, cohort, others = space.results(), space.cohort, []
+    with st.container(horizontal=True, vertical_alignment="center"):
+        draw_picker(space.dataset)
+        label = cohort.labels[space.dataset.selected]
+        st.markdown(f"In the file: **{safe.markdown(label)}**" if label else "", width="stretch")
+        if results.analysis:
+            others = st.multiselect(
+                "More refits",
+                list(METHODS),
+                format_func=method_title,
+                key="refits",
+                placeholder="Add other methods' refits",
+                label_visibility="collapsed",
+                persist_state="session",
+                width=290,
+            )
+    more = [space.analysis(method) for method in others if method != space.settings.method]
+    draw_curve(results, space.dataset, more)
+
+
+def draw_list(space: Workspace, first_tab: str) -> None:
+    cohort, analysis = space.cohort, space.analysis_if_any()
+    listing, keep = roster_listing(cohort), np.ones(len(cohort), bool)
+    measures = space.dataset.measures(space.thresholds) if cohort.is_coronary else None
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        sought = st.text_input(
+            "Id or label contains", key="sought", persist_state="session", width=220
+        )
+        keep &= [
+            sought.casefold() in f"{a}\n{b}".casefold()
+            for a, b in zip(cohort.ids, cohort.labels, strict=True)
+        ]
+        if measures is not None:
+            listing = measures_listing(cohort, measures)
+            if patterns := sorted(set(measures["rule_pattern"]) - {""}):
+                chosen = st.multiselect(
+                    "Pattern by rule",
+                    patterns,
+                    placeholder="Any",
+                    key="patterns",
+                    persist_state="session",
+                    width=260,
+                )
+                keep &= measures["rule_pattern"].isin(chosen or measures["rule_pattern"]).to_numpy()
+            if cohort.ratio_feature and st.toggle(
+                "Significant only", key="significant", persist_state="session"
+            ):
+                keep &= [
+                    wording.is_significant(one, space.thresholds) for one in measures["distal_qfr"]
+                ]
+    if analysis:
+        with st.spinner("Comparing each refit with its own curve…"):
+            listing["Poor refit"] = np.any(analysis.captured < wording.POOR_CAPTURE, axis=1)
+    note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
+    if (clicked := clickable_table(listing[keep], "list", height=440)) is not None:
+        space.dataset.selected = clicked
+        st.session_state["next vessel tab"] = first_tab
+        st.rerun()
+
+
+def draw_thresholds(space: Workspace) -> None:
+    note(
+        "These follow the published definitions, except for the length of diffuse disease, which "
+        "has no published number. They have not been checked against any vendor's output."
+    )
+    if st.button("Restore the defaults"):
+        space.thresholds = Thresholds()
+        for name in THRESHOLD_FIELDS:
+            st.session_state.pop(name, None)
+    with st.container(horizontal=True):
+        for name, (label, step) in THRESHOLD_FIELDS.items():
+            st.session_state.setdefault(name, getattr(space.thresholds, name))
+            value = st.number_input(
+                label, *RANGES[name], step=step, format="%g", key=name, width=235
+            )
+            space.thresholds = replace(space.thresholds, **{name: round(value, 9)})
+
+
+space = workspace()
+noun = space.cohort.noun
+tabs = [f"One {noun}", f"All {noun}s", *["Thresholds"] * space.cohort.is_coronary]
+header = st.container()
+# A tab can only be opened from code before the tabs are drawn.
+if "next vessel tab" in st.session_state:
+    st.session_state[TABS_KEY] = st.session_state.pop("next vessel tab")
+for tab in lazy_tabs(tabs, TABS_KEY):
+    if tab == "Thresholds":
+        draw_thresholds(space)
+    # After the thresholds, so that its downloads have the ones just set.
+    with header:
+        draw_header(noun.capitalize(), space)
+    if tab == tabs[0]:
+        draw_one(space)
+    elif tab == tabs[1]:
+        draw_list(space, tabs[0])

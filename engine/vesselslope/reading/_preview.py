@@ -1,0 +1,63 @@
+"""A small, lasting picture of what was found in the files, for a user to check and correct."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from vesselslope.reading._grid import factorise
+from vesselslope.reading._plan import Plan
+from vesselslope.reading._read import LAYOUT_NAMES, Survey
+
+_MOST_TABLES = 4
+_MOST_COLUMNS = 24
+_ROWS_SHOWN = 5
+_MOST_CHOICES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class TablePreview:
+    source: str
+    layout: str
+    head: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """One table of each kind that was found.
+
+    Attributes
+    ----------
+    roles : {heading: role}
+    filters
+        The (heading, value) pairs of columns with few values, which rows could be chosen by.
+    """
+
+    tables: list[TablePreview]
+    roles: dict[str, str]
+    filters: list[tuple[str, str]]
+    sheet_names: list[str]
+
+
+def preview(found: Survey) -> Preview:
+    kinds: dict[tuple[str, ...], Plan] = {}
+    for plan in sorted(found.plans, key=lambda plan: not plan.problem):
+        kinds.setdefault(tuple(heading.name for heading in plan.headings), plan)
+    tables, roles = [], {}
+    filters: dict[tuple[str, str], None] = {}
+    for plan in list(kinds.values())[:_MOST_TABLES]:
+        head = {}
+        for column, heading in enumerate(plan.headings[:_MOST_COLUMNS]):
+            head[f"{column + 1}. {heading.name}"] = plan.table.column(
+                column, _ROWS_SHOWN
+            ).to_pylist()
+            if heading.name and (heading.role != "value" or plan.layout == "long"):
+                roles[heading.name] = heading.role
+            if heading.name and heading.role in ("ignore", "label"):
+                cells = plan.table.column(column).unique()
+                values = list(filter(None, factorise(cells[: _MOST_CHOICES + 2])[1]))
+                if 2 <= len(values) <= _MOST_CHOICES:
+                    filters |= dict.fromkeys((heading.name, value) for value in values)
+        tables.append(
+            TablePreview(plan.table.source, LAYOUT_NAMES[plan.layout], pd.DataFrame(head))
+        )
+    return Preview(tables, roles, list(filters), found.sheet_names)
