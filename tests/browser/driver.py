@@ -58,7 +58,9 @@ class Visitor:
     def __init__(self, browser, url, width=1366, height=768, theme="light"):
         viewport = {"width": width, "height": height}
         self.context = browser.new_context(viewport=viewport, color_scheme=theme)
-        self.context.set_default_timeout(int(os.environ.get("VESSELSLOPE_BROWSER_TIMEOUT_MS", 90_000)))
+        self.context.set_default_timeout(
+            int(os.environ.get("VESSELSLOPE_BROWSER_TIMEOUT_MS", 90_000))
+        )
         self.page = self.context.new_page()
         self.requests = []
         self.page.on("request", lambda request: self.requests.append(request.url))
@@ -72,7 +74,11 @@ class Visitor:
         self.page.wait_for_function(AT_REST)
 
     def open(self, title):
-        link = self.page.get_by_test_id("stTopNavLink").filter(visible=True).get_by_text(title, exact=True)
+        link = (
+            self.page.get_by_test_id("stTopNavLink")
+            .filter(visible=True)
+            .get_by_text(title, exact=True)
+        )
         if not link.count():  # a narrow window folds the last pages into a menu
             self.page.get_by_test_id("stTopNavSection").filter(visible=True).click()
             link = self.page.get_by_role("link", name=title, exact=True).filter(visible=True)

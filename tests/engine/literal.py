@@ -139,6 +139,7 @@ def dmkl(features, order, weights, n_terms):
 
 def direct(features, order, weights, _):
     curves = [
-        differentiate(lambda t, f=f: design(t, f.size), order) @ f.psplines(share=0.5).T for f in features
+        differentiate(lambda t, f=f: design(t, f.size), order) @ f.psplines(share=0.5).T
+        for f in features
     ]
     return mfpca(np.transpose(curves, (2, 0, 1)), weights)

@@ -120,8 +120,14 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         wanted = check.count_or_share(self.n_components)
         n_grid = check.whole_number("n_grid", self.n_grid, *check.GRID_RANGE)
         with one_thread():
-            problem = self._problem(cohort, wanted)
-            result = METHODS[self.method].decompose(problem)
+            try:
+                problem = self._problem(cohort, wanted)
+                result = METHODS[self.method].decompose(problem)
+            except np.linalg.LinAlgError:
+                raise InputError(
+                    f"{cohort.origin}: the points are too few or too bunched to determine smooth "
+                    "curves. Try another method or smoothing, or leave out the sparsest feature."
+                ) from None
             n_kept = self._count_components(cohort, result, wanted)
             self._adopt(Fitted.of(cohort, problem, result, n_kept), n_grid)
             self.scores_ = result.curves.centred @ self._fitted.scorer.to_scores

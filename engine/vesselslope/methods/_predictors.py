@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from vesselslope._types import FloatArray
-from vesselslope.smoothing._covariance import predict
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._factors import FeatureLoadings, shared_parts
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
@@ -31,7 +30,7 @@ class Predictor:
             shared = shared_parts(self.loadings, data)
             baselines = [mean + part for mean, part in zip(self.means, shared, strict=True)]
         return [
-            baseline + predict(one.minus(baseline), precision).departures
+            baseline + one.minus(baseline).solve(precision)
             for one, baseline, precision in zip(data, baselines, self.precisions, strict=True)
         ]
 

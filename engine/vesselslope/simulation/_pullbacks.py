@@ -1,12 +1,13 @@
 """How well lesions and patterns are found in simulated vessels whose truth is unambiguous."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from vesselslope._cohort import Cohort, Observations
 from vesselslope._quantities import DIAMETER, PATTERNS, POSITION_MM
+from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._thresholds import Thresholds
 from vesselslope.coronary._vessel import measure_vessel
 from vesselslope.simulation._coronary import SimulatedVessel, simulate_vessel
@@ -42,6 +43,8 @@ class Tally:
     n_lesions: int = 0
     lesions_near: int = 0
     invented: int = 0
+    ppg_errors: list[float] = field(default_factory=list)
+    gradients_kept: list[float] = field(default_factory=list)
 
 
 def unambiguous_vessels(rng: np.random.Generator, n_each: int) -> Iterator[SimulatedVessel]:
@@ -79,6 +82,10 @@ def tally(vessels: list[SimulatedVessel], recording: Recording, rng: np.random.G
     for vessel in vessels:
         found = measure_vessel(_recorded(vessel, recording, rng), 0, Thresholds())
         result.patterns_right += found.ruling is not None and found.ruling.pattern == vessel.pattern
+        if found.pullback:
+            truth = Pullback(vessel.position_mm, vessel.qfr, vessel.qfr[-1])
+            result.ppg_errors.append(found.ppg - truth.ppg(Thresholds()))
+            result.gradients_kept.append(found.pullback.steepest()[0] / truth.steepest()[0])
         centres = [stenosis.centre_mm for stenosis in vessel.stenoses]
         result.n_lesions += len(centres)
         result.lesions_near += sum(

@@ -41,12 +41,11 @@ class Basis:
 
     def differences(self, order: int) -> FloatArray:
         """(B - order, B) the matrix that takes differences of neighbouring coefficients."""
-        return np.diff(np.eye(self.size), order, axis=0)
+        return _differences_and_penalty(self.size, order)[0]
 
     def penalty(self, order: int) -> FloatArray:
         """(B, B) Eilers and Marx's difference penalty."""
-        differences = self.differences(order)
-        return differences.T @ differences
+        return _differences_and_penalty(self.size, order)[1]
 
     def gram(self) -> FloatArray:
         """(B, B) integrals of products of basis functions; Gauss-Legendre is exact for them."""
@@ -54,6 +53,14 @@ class Basis:
         position = (np.arange(self.n_segments)[:, None] + (nodes + 1) / 2).ravel() / self.n_segments
         values = self.evaluate(position)
         return (values.T * np.tile(weights, self.n_segments) / (2 * self.n_segments)) @ values
+
+
+@lru_cache
+def _differences_and_penalty(size: int, order: int) -> tuple[FloatArray, FloatArray]:
+    differences = np.diff(np.eye(size), order, axis=0)
+    penalty = differences.T @ differences
+    differences.flags.writeable = penalty.flags.writeable = False  # every caller shares them
+    return differences, penalty
 
 
 @lru_cache

@@ -20,6 +20,8 @@ _MOST_STEPS = 10
 _MOST_FEEDBACK = 0.5
 # Eigenvalues below this share of the largest are rounding error, and cannot be inverted.
 _LEAST_EIGENVALUE_SHARE = 1e-14
+# In units of σ². The inverse of anything smaller would drown a curve's own data in rounding.
+_LEAST_VARIANCE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Covariance:
     departures : (N, B)
         Each curve's predicted coefficients less the mean's.
     error_matrix : (B, B)
-        The covariance of those predictions' errors, averaged over the curves.
+        The part of Σ that a curve's own points leave undetermined, on average.
     """
 
     matrix: FloatArray
@@ -48,62 +50,50 @@ class Covariance:
     n_steps: int
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """What the points say of the curves, under one covariance.
-
-    Attributes
-    ----------
-    departures : (N, B)
-    summed_variance : (B, B)
-        Of their errors, over the curves, in units of σ².
-    freedom, squared_errors
-        The effective degrees of freedom and the squared residuals, over the curves.
-    """
-
-    departures: FloatArray
-    summed_variance: FloatArray
-    freedom: float
-    squared_errors: float
-
-
 def fit_covariance(curves: CurveFits) -> Covariance:
     residuals, noise, n_curves = curves.residuals, curves.noise_variance, len(curves.departures)
     precision = curves.penalty.precision(residuals.basis)
-    posterior = predict(residuals, precision)
+    departures, summed_variance = curves.departures, curves.summed_variance
     # The departures' average belongs to the mean: above all its level, which so far was pinned.
-    shift = posterior.departures.mean(axis=0)
-    centred, spread = residuals.minus(shift), posterior.departures - shift
+    shift = departures.mean(axis=0)
+    centred, spread = residuals.minus(shift), departures - shift
 
-    n_steps = int(np.clip(_MOST_FEEDBACK * n_curves**2 / posterior.freedom, 1, _MOST_STEPS))
-    for _ in range(n_steps):
-        matrix = (spread.T @ spread + noise * posterior.summed_variance) / n_curves
-        noise = (posterior.squared_errors + noise * posterior.freedom) / residuals.n_points
+    feedback = _freedom(precision, summed_variance, n_curves) / n_curves**2
+    n_steps = int(np.clip(_MOST_FEEDBACK / feedback, 1, _MOST_STEPS))
+    for step in range(n_steps):
+        if step:
+            departures, summed_variance = _expectation(centred, precision)
+            spread = departures
+        error_matrix = noise * summed_variance / n_curves
+        matrix = spread.T @ spread / n_curves + error_matrix
+        penalty = float(np.vdot(departures @ precision, departures))
+        errors = max(penalised_misfit(centred if step else residuals, departures) - penalty, 0.0)
+        noise = (errors + noise * _freedom(precision, summed_variance, n_curves)) / centred.n_points
         precision = _inverse(matrix / noise)
-        posterior = predict(centred, precision)
-        spread = posterior.departures
-    errors = noise * posterior.summed_variance / n_curves
-    return Covariance(matrix, noise, curves.mean + shift, precision, spread, errors, n_steps)
+    # Best linear unbiased prediction: Σ X' inv(X Σ X' + σ² I) y, worked in B dimensions.
+    predicted = centred.solve(precision)
+    return Covariance(
+        matrix, noise, curves.mean + shift, precision, predicted, error_matrix, n_steps
+    )
 
 
-def predict(residuals: CrossProducts, precision: FloatArray) -> Posterior:
-    """Best linear unbiased prediction: Σ X' inv(X Σ X' + σ² I) y, worked in B dimensions."""
+def _expectation(residuals: CrossProducts, precision: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """(N, B) the predictions, and (B, B) the sum of their errors' variances in units of σ²."""
     departures = np.empty_like(residuals.projections)
     summed_variance = np.zeros_like(precision)
     for block, _, roots in residuals.inverse_roots(precision):
         departures[block] = times_each(roots, times_each(roots.mT, residuals.projections[block]))
         stacked = roots.mT.reshape(-1, len(precision))
         summed_variance += stacked.T @ stacked
-    penalty = float(np.vdot(departures @ precision, departures))
-    return Posterior(
-        departures,
-        summed_variance,
-        freedom=departures.size - float(np.vdot(precision, summed_variance)),
-        squared_errors=max(penalised_misfit(residuals, departures) - penalty, 0.0),
-    )
+    return departures, summed_variance
+
+
+def _freedom(precision: FloatArray, summed_variance: FloatArray, n_curves: int) -> float:
+    """The effective degrees of freedom of all the curves' fits."""
+    return n_curves * len(precision) - float(np.vdot(precision, summed_variance))
 
 
 def _inverse(matrix: FloatArray) -> FloatArray:
     variances, axes = np.linalg.eigh(matrix)
-    variances = np.maximum(variances, _LEAST_EIGENVALUE_SHARE * variances[-1])
+    variances = np.maximum(variances, max(_LEAST_EIGENVALUE_SHARE * variances[-1], _LEAST_VARIANCE))
     return np.asarray(axes / variances @ axes.T, float)

@@ -88,7 +88,9 @@ class CrossProducts:
         """The cross-products of what is left after subtracting a shared or a curve's own spline."""
         left = self.projections - self.gram_times(coefficients)
         explained = float(np.sum((self.projections + left) * coefficients))
-        return replace(self, projections=left, sum_of_squares=self.sum_of_squares - explained)
+        # If the spline fits exactly, the difference is rounding error, and may be negative.
+        remaining = max(self.sum_of_squares - explained, 1e-14 * self.sum_of_squares)
+        return replace(self, projections=left, sum_of_squares=remaining)
 
     def solve_banded(self, precision: FloatArray) -> tuple[FloatArray, float]:
         """Solve (X'X + precision) c = X'y for every curve, as one long banded system.
@@ -100,9 +102,19 @@ class CrossProducts:
         factor, solution, failed = lapack.dpbsv(
             system, self.projections.reshape(-1, 1), lower=1, overwrite_ab=1
         )
-        if failed:
-            raise np.linalg.LinAlgError("a penalised curve is not positive definite")
+        _require_definite(failed)
         return solution.reshape(self.projections.shape), 2 * float(np.log(factor[0]).sum())
+
+    def solve(self, precision: FloatArray) -> FloatArray:
+        """(N, B) the same solutions, for a precision that need not be banded."""
+        solutions = self.projections.copy()
+        for start in range(0, self.n_curves, _CURVES_PER_BLOCK):
+            block = slice(start, start + _CURVES_PER_BLOCK)
+            systems = unband(self.gram_bands[block]) + precision
+            for matrix, target in zip(systems, solutions[block], strict=True):
+                _, target[:], failed = lapack.dposv(matrix.T, target, lower=1, overwrite_a=1)
+                _require_definite(failed)
+        return solutions
 
     def inverse_roots(
         self, precision: FloatArray
@@ -115,10 +127,14 @@ class CrossProducts:
             for matrix in roots:
                 # The transpose is in Fortran order, so LAPACK works in place.
                 factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
-                if failed:
-                    raise np.linalg.LinAlgError("a penalised curve is not positive definite")
+                _require_definite(failed)
                 lapack.dtrtri(factor, lower=1, overwrite_c=1)
             yield block, grams, roots
+
+
+def _require_definite(failed: int) -> None:
+    if failed:
+        raise np.linalg.LinAlgError("a penalised curve is not positive definite")
 
 
 def band(matrix: FloatArray, width: int) -> FloatArray:

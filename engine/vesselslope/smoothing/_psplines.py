@@ -55,6 +55,8 @@ class CurveFits:
     mean : (B,)
     departures : (N, B)
         Each curve's coefficients less the mean's.
+    summed_variance : (B, B)
+        Of the departures' errors, over the curves, in units of the noise variance.
     residuals
         The cross-products of the data less the mean.
     is_fixed
@@ -64,6 +66,7 @@ class CurveFits:
     penalty: Penalty
     mean: FloatArray
     departures: FloatArray
+    summed_variance: FloatArray
     residuals: CrossProducts
     noise_variance: float
     is_fixed: bool
@@ -75,14 +78,15 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     if roughness is None:
         pooled = data.pooled_gram, data.projections.sum(axis=0), data.sum_of_squares, data.n_points
         penalty = choose_penalty(data.minus(_penalised_mean(basis, *pooled)), Penalty(1, 0.1), 3.0)
-        penalty = choose_penalty(data.minus(_weighted_mean(data, penalty)), penalty, 0.3)
+        penalty = choose_penalty(data.minus(_weighted_mean(data, penalty)[0]), penalty, 0.3)
     else:
         penalty = roughness if isinstance(roughness, Penalty) else Penalty.fixed(roughness, basis)
-    mean = _weighted_mean(data, penalty)
+    mean, summed_variance = _weighted_mean(data, penalty)
     residuals = data.minus(mean)
     departures, _ = residuals.solve_banded(penalty.precision(basis))
     noise = noise_variance(residuals, departures)
-    return CurveFits(penalty, mean, departures, residuals, noise, isinstance(roughness, float))
+    is_fixed = isinstance(roughness, float)
+    return CurveFits(penalty, mean, departures, summed_variance, residuals, noise, is_fixed)
 
 
 def noise_variance(residuals: CrossProducts, departures: FloatArray) -> float:
@@ -138,38 +142,40 @@ def choose_penalty(residuals: CrossProducts, start: Penalty, step: float) -> Pen
     return penalty_at(best.x)
 
 
-def _weighted_mean(data: CrossProducts, penalty: Penalty) -> FloatArray:
+def _weighted_mean(data: CrossProducts, penalty: Penalty) -> tuple[FloatArray, FloatArray]:
     """Generalised least squares: points of one curve are not independent evidence of the mean.
 
     Pooling them as if they were undersmooths the mean, and in sparse data the mean then wiggles
-    with whichever curves happen to be seen at each position.
+    with whichever curves happen to be seen at each position. The same pass gives the curves'
+    summed error variance, which is returned too.
     """
     precision = penalty.precision(data.basis)
-    smoothers = np.zeros_like(precision)
+    smoothers, summed_variance = np.zeros((2, *precision.shape))
     coefficients = np.empty_like(data.projections)
     for block, grams, roots in data.inverse_roots(precision):
         inverses = roots @ roots.mT
         smoothers += inverses.reshape(-1, data.basis.size).T @ grams.reshape(-1, data.basis.size)
+        summed_variance += inverses.sum(axis=0)
         coefficients[block] = times_each(inverses, data.projections[block])
     information = precision @ smoothers
     information = (information + information.T) / 2
     # Every curve has a free level, which leaves the mean's own undetermined; pin it at zero.
     information += np.trace(information) / data.basis.size**2
-    return _penalised_mean(
+    mean = _penalised_mean(
         data.basis,
         information,
         precision @ coefficients.sum(axis=0),
         penalised_misfit(data, coefficients),
         data.n_points - data.n_curves,
     )
+    return mean, summed_variance
 
 
 def _penalised_mean(
     basis: Basis, information: FloatArray, target: FloatArray, total: float, freedom: int
 ) -> FloatArray:
     """Minimise total - 2 m'target + m'information m + λ m'Pm, with λ chosen by REML."""
-    penalty = basis.penalty(3)
-    penalty *= np.trace(information) / np.trace(penalty)
+    penalty = basis.penalty(3) * np.trace(information) / np.trace(basis.penalty(3))
     # Diagonalise both at once. Their sum is definite even where the data leave a gap.
     roughness, axes = eigh(penalty, information + penalty)
     roughness[:3] = 0

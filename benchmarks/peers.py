@@ -1,0 +1,106 @@
+"""vesselslope beside scikit-fda and FDApy: the same simulated vessels, in one run, on one thread.
+
+    python benchmarks/peers.py WORK_FOLDER
+
+Each peer is installed into its own environment in that folder, and every timing is a process of
+its own. CPU time is the least of a few repeats, from points in memory to scores and eigenfunctions.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from vesselslope import DerivativeMFPCA, read_cohort
+from vesselslope.methods._registry import METHODS
+from vesselslope.simulation._coronary import simulate_coronary_cohort
+from vesselslope.simulation._processes import true_slopes
+from vesselslope.simulation._trial import rmise
+
+PEERS = {
+    "scikit-fda": ["scikit-fda==0.10.1", "multimethod<2.1"],
+    "FDApy": ["FDApy==1.0.3", "numpy<2", "statsmodels"],
+}
+LONGEST_PEER_SECONDS = 120
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+WORKER = Path(__file__).with_name("peer_worker.py")
+
+
+def environment(folder, peer):
+    home = folder / peer
+    python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not (home / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", home], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", *PEERS[peer]], check=True)
+        (home / "ready").touch()
+    return python
+
+
+def prepare(folder, n_vessels):
+    """Write the cohort as a file and as arrays, once. Returns the stem of their names."""
+    stem = folder / f"simulated_{n_vessels}"
+    if not stem.with_suffix(".npz").exists():
+        table, vessels = simulate_coronary_cohort(n_vessels, n_vessels, seed=1)
+        table.to_csv(stem.with_suffix(".csv"), index=False)
+        np.save(stem.with_suffix(".npy"), true_slopes(vessels))
+        np.savez(
+            stem.with_suffix(".npz"),
+            curve=table.vessel_id.factorize()[0],
+            position=table.position_mm,
+            values=table[["diameter_mm", "qfr"]].T,
+        )
+    return stem
+
+
+def run_worker(python, *arguments):
+    command = [python, WORKER, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | ONE_THREAD, check=True, stdout=subprocess.PIPE)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def timed(python, name, stem, smoothing):
+    output = stem.with_name("result.npz")
+    row = run_worker(python, name, stem.with_suffix(".npz"), json.dumps(smoothing), output)
+    with np.load(output) as result:
+        refits = result["mean"] + np.tensordot(result["scores"], result["eigenfunctions"], axes=1)
+    return row | {"rmise_percent": rmise(np.load(stem.with_suffix(".npy")), refits)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--sizes", type=int, nargs="+", default=[185, 1850, 20_000])
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    pythons = {peer: environment(args.folder, peer) for peer in PEERS}
+
+    # Everyone gets the same splines and penalty: the ones that REML picks for the first cohort.
+    first = read_cohort(prepare(args.folder, args.sizes[0]).with_suffix(".csv"))
+    fixed = list(DerivativeMFPCA("direct").fit(first).smoothing_.values())
+    rows, per_vessel = [], dict.fromkeys(PEERS, 0.0)
+    for size in args.sizes:
+        stem, peers = prepare(args.folder, size), {}
+        for peer, python in pythons.items():
+            if per_vessel[peer] * size <= LONGEST_PEER_SECONDS:
+                peers[peer] = timed(python, peer, stem, fixed)
+                per_vessel[peer] = peers[peer]["cpu_seconds"] / size
+        fastest = min((row["cpu_seconds"] for row in peers.values()), default=np.nan)
+        results = {(peer, "fixed"): row for peer, row in peers.items()} | {
+            (method, kind): timed(sys.executable, method, stem, smoothing)
+            for method in METHODS
+            for kind, smoothing in (("fixed", fixed), ("chosen", None))
+        }
+        for (name, kind), row in results.items():
+            ratio = {"times_fastest_peer": fastest / row["cpu_seconds"]}
+            rows.append({"vessels": size, "program": name, "penalty": kind} | row | ratio)
+        print(f"{size} vessels done", file=sys.stderr)
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3f}".format))
+
+
+if __name__ == "__main__":
+    main()
