@@ -33,7 +33,10 @@ def population():
 def one_run(setting, run, truth):
     trial = draw_trial(setting, 0, run)
     model = trial.fit("dmfpca")
-    row = {"setting": setting, "own derivative": covered(model.own_derivatives(trial.cohort), trial.derivatives)}
+    row = {
+        "setting": setting,
+        "own derivative": covered(model.own_derivatives(trial.cohort), trial.derivatives),
+    }
     if setting in PAPER_SETTINGS:
         mean, eigenvalues, eigenfunctions = truth
         signs = np.sign(np.sum(model.eigenfunctions_ * eigenfunctions, axis=(1, 2), keepdims=True))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from peers import prepare, run_worker
 
+from peers import prepare, run_worker
 from vesselslope.simulation._coronary import simulate_coronary_cohort
 
 
@@ -18,9 +18,11 @@ def denser(folder, factor):
     path, rng = folder / f"simulated_185_times_{factor}.csv", np.random.default_rng(0)
     table, vessels = simulate_coronary_cohort(185, 185, seed=1)
     parts = []
-    for (name, rows), vessel in zip(table.groupby("vessel_id"), vessels, strict=True):
+    for (_, rows), vessel in zip(table.groupby("vessel_id"), vessels, strict=True):
         x = np.linspace(0, vessel.position_mm[-1], factor * len(rows)).round(3)
-        diameter = np.interp(x, vessel.position_mm, vessel.diameter_mm) + rng.normal(0, 0.06, len(x))
+        diameter = np.interp(x, vessel.position_mm, vessel.diameter_mm) + rng.normal(
+            0, 0.06, len(x)
+        )
         qfr = np.interp(x, vessel.position_mm, vessel.qfr)
         columns = {"position_mm": x, "diameter_mm": diameter.round(2), "qfr": qfr.round(3)}
         parts.append(rows.iloc[[0] * len(x)].assign(**columns))

@@ -158,6 +158,8 @@ def _page(title: str, results: Results, parts: Sequence[str]) -> str:
 
 
 def _chart(figure: go.Figure, most_height: int = 960) -> str:
+    # Only a validated figure looks a template up by its name.
+    figure = go.Figure(figure.to_dict())
     figure.update_layout(
         template="plotly_white",
         width=_WIDTH,

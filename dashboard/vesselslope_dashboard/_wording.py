@@ -48,9 +48,17 @@ def value_axis(cohort: Cohort, feature: str, order: int, is_relative: bool = Fal
     if order == 0:
         fallback = "ratio" if feature in PRESSURE_RATIOS else "units of the file"
         return Quantity(feature_name(feature), unit or fallback)
-    per = "length" if is_relative else position.unit or f"unit of {position.label}"
+    per = (
+        f"{cohort.noun} length"
+        if is_relative
+        else _singular(position.unit) or f"unit of {position.label}"
+    )
     per += "²" * (order == 2)
     return Quantity(f"{feature_name(feature)} {ORDER_NAMES[order]}", f"{unit} per {per}".strip())
+
+
+def _singular(unit: str) -> str:
+    return unit.removesuffix("s") if unit in ("days", "weeks", "months", "years") else unit
 
 
 def analysis_summary(analysis: Analysis) -> str:

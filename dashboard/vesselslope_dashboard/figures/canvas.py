@@ -48,7 +48,7 @@ class Canvas:
         self.layout: dict[str, Any] = {
             "height": int(total) + _MARGIN["t"] + _MARGIN["b"],
             "margin": _MARGIN,
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
             "shapes": [],
             "annotations": [],
         }
@@ -82,7 +82,7 @@ class Canvas:
         if title:
             unit = f"<br>({safe.chart(title.unit, 30)})" if title.unit else ""
             text = safe.chart(title.label, 30) + unit
-            options |= {"title": {"text": text, "standoff": 6, "font": {"size": 12}}}
+            options |= {"title": {"text": text, "standoff": 12, "font": {"size": 12}}}
         self.layout[f"yaxis{self.axes(panel)[1][1:]}"] |= {"exponentformat": "power"} | options
 
     def add(self, panel: int, kind: str, name: str = "", **trace: Any) -> None:

@@ -92,7 +92,7 @@ def _draw_key_numbers(view: CurveView, vessel: Vessel) -> None:
                 delta_color="red" if one.remark == "significant" else "off",
                 delta_arrow="off",
                 help=safe.markdown(one.help),
-                width=142,
+                width=136,
             )
 
 

@@ -26,8 +26,9 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
         facts += [analysis_summary(results.analysis)] if results.analysis else []
         with st.container(horizontal=True, vertical_alignment="center"):
             st.title(title, anchor=False, width="content")
-            badge = ":orange-badge[Simulated data] " if is_sample(cohort) else ""
-            st.caption(badge + safe.markdown(" · ".join(facts)), width="stretch")
+            if is_sample(cohort):
+                st.badge("Simulated data", color="orange")
+            st.caption(safe.markdown(" · ".join(facts)), width="stretch")
             with st.popover("Download", icon=":material/download:"):
                 draw_downloads(results)
         _draw_alerts(space, results.analysis, link_to_data)

@@ -58,7 +58,7 @@ def draw_shapes(space: Workspace, analysis: Analysis) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(
                 f"Each component is one way in which {noun}s differ. A {noun}'s score says how "
-                "much of it there is.",
+                f"much of it there is. The lines show a direction of change, not a real {noun}.",
                 width="stretch",
             )
             unscaled = st.toggle(

@@ -30,7 +30,7 @@ else:
         )
         download("Simulated template", "template.csv", TEMPLATE.read_bytes)
 
-st.subheader("What was read", anchor=False)
+st.markdown("**What was read**")
 draw_notices(cohort)
 
 for tab in lazy_tabs(["Measured curves", *["Smoothed curves"] * bool(analysis)], "data tabs"):

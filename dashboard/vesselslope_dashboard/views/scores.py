@@ -29,7 +29,7 @@ for tab in lazy_tabs(["Boxplots", *["Scatter"] * (n_components > 1), "Table"], "
         note(f"{hint} {sampling_note(cohort, MOST_POINTS)}")
         open_curve(space, clickable_chart(boxplots_figure(cohort, analysis.scores), "boxplots"))
         if len(usable_labels(cohort.labels)) >= 2:
-            st.subheader("Do the scores differ between the groups?", anchor=False)
+            st.markdown("**Do the scores differ between the groups?**")
             text_table(rank_tests_listing(analysis))
             note(RANK_TEST_NOTE)
     elif tab == "Scatter":

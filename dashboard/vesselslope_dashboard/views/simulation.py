@@ -45,9 +45,9 @@ def summary_listing(results: pd.DataFrame) -> pd.DataFrame:
 
 with st.container(horizontal=True, vertical_alignment="center"):
     st.title("Simulation", anchor=False, width="content")
+    st.badge("Simulated data", color="orange")
     st.caption(
-        ":orange-badge[Simulated data] The methods against a known truth. Neither your data nor "
-        "the sidebar's settings are used.",
+        "The methods against a known truth. Your data and the sidebar's settings are not used.",
         width="stretch",
     )
 with st.container(border=True):

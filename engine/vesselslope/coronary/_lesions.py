@@ -128,10 +128,12 @@ def rule_on(
         drops += f", up to {max(gaps):.1f} reference diameters apart"
         drops += "" if n_separate > 1 else ", too close to be serial"
     decline = (
-        f"{diffuse_mm:.0f} mm of steady decline{' elsewhere' if lesions else ''}, "
+        f"{np.floor(diffuse_mm + 1e-6):.0f} mm of steady decline{' elsewhere' if lesions else ''}, "
         f"{'which reaches' if is_diffuse else 'short of'} the "
         f"{thresholds.diffuse_length_mm:g} mm that counts as diffuse"
     )
+    if diffuse_mm < 1 - ROUNDING_SLACK:
+        decline = f"no steady decline{' elsewhere' if lesions else ''}"
     if is_diffuse:
         pattern = "mixed" if lesions else "diffuse"
     else:

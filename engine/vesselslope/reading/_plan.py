@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from vesselslope._errors import listing, quote
-from vesselslope._quantities import PRESSURE_RATIOS
+from vesselslope._quantities import PRESSURE_RATIOS, describe
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._names import BOOKKEEPING, OTHER_AXES, Heading, fold, split_feature
 from vesselslope.reading._numbers import MISSING, looks_numeric
@@ -171,7 +171,7 @@ def _find_other_axis(table: Table, headings: list[Heading]) -> None:
         pc.count_distinct(table.column(index)).as_py() == len(table.rows)
         for index in _having(headings, "id") or _having(headings, "patient")
     )
-    free = {headings[index].key: index for index in _having(headings, "")}
+    free = {fold(describe(headings[index].name).label): index for index in _having(headings, "")}
     axes = [free[key] for key in OTHER_AXES if key in free and _is_numeric(table, free[key])]
     if len(axes) == 1 and not is_per_curve:
         _assign(headings, axes, "position")

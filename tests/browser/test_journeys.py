@@ -1,0 +1,113 @@
+"""Whole tasks, in Chromium."""
+
+import json
+import re
+import zipfile
+
+import numpy as np
+import pandas as pd
+
+import vesselslope as vs
+from support import vessels
+from vesselslope_dashboard._cli import main
+
+
+def saved(table, path):
+    table.to_csv(path, index=False)
+    return path
+
+
+def test_upload_choose_click_through_and_download(visit, tmp_path):
+    path = saved(vessels(20), tmp_path / "study.csv")
+    visitor = visit()
+    visitor.upload(path, then="study.csv · 20 vessels")
+    visitor.choose("Method", "DMKL")
+    visitor.sees("DMKL, slope")
+    visitor.nudge("Components (K)", "ArrowLeft")
+    visitor.sees("4 components")
+    visitor.open("Scores")
+
+    cohort = vs.read_cohort(path)
+    expected = vs.DerivativeMFPCA("dmkl", 4).fit_transform(cohort)
+    points = visitor.main.locator(".subplot.xy .scatterlayer .point").all()
+    visitor.click_point(min(points, key=lambda point: point.bounding_box()["y"]))
+    visitor.sees("Distal QFR")
+    opened = visitor.main.get_by_role("combobox", name="Vessel").input_value()
+    assert opened == cohort.ids[expected[:, 0].argmax()]
+
+    scores = pd.read_csv(visitor.download("Scores (CSV)"))
+    assert (scores.vessel_id.tolist(), set(scores.method)) == (cohort.ids, {"dmkl"})
+    np.testing.assert_allclose(scores.filter(like="score_"), expected)
+    main(["analyze", str(path), "--out", str(tmp_path / "out"), "--method", "dmkl", "-k", "4"])
+    with zipfile.ZipFile(visitor.download("All tables")) as archive:
+        from_page = {name: archive.read(name) for name in archive.namelist()}
+    assert from_page == {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+
+
+def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):
+    x = np.linspace(0, 70, 141)
+    table = pd.DataFrame(
+        {
+            "Distance (mm)": x,
+            "Diameter (mm)": (3.4 - x / 60) * (1 - 0.6 * np.exp(-(((x - 25) / 4) ** 2))),
+            "QFR": 1 - 0.0005 * x - 0.245 * np.clip((x - 20) / 10, 0, 1),
+        }
+    )
+    visitor = visit()
+    visitor.upload(saved(table, tmp_path / "LAD.csv"), then="only 1 vessel")
+    visitor.open("Vessel")
+    visitor.sees("1 focal drop (0.25 at 25 mm)")
+    visitor.main.get_by_text("Virtual stent").click()
+    visitor.sees("reaches the target of 0.90")
+    assert visitor.main.get_by_test_id("stMetricValue").last.inner_text() == "0.97"
+
+    report = tmp_path / "report.html"
+    report.write_bytes(visitor.download("Report on this vessel", from_menu=False).read_bytes())
+    visitor.requests.clear()
+    visitor.page.goto(report.as_uri())
+    visitor.page.locator(".scatterlayer .js-line").first.wait_for(state="attached")
+    said = visitor.page.inner_text("body")
+    assert "Virtual stent at 20–30 mm: predicted QFR 0.97" in said
+    assert f"vesselslope {vs.__version__}" in said
+    assert visitor.requests == [report.as_uri()]
+    assert len(re.findall(rb"/Type\s*/Page\b", visitor.page.pdf(prefer_css_page_size=True))) <= 2
+
+
+def test_a_row_of_the_list_opens_its_vessel(visit):
+    visitor = visit()
+    visitor.open("Vessel")
+    visitor.tab("All vessels", then="185 of 185")
+    visitor.main.get_by_label("Id or label contains").fill("SIM-042")
+    visitor.page.keyboard.press("Enter")
+    visitor.sees("1 of 185")
+    visitor.main.get_by_test_id("stDataFrame").click(position={"x": 40, "y": 50}, delay=100)
+    visitor.sees("Pattern by rule")
+    visitor.sees("Virtual stent")
+    assert visitor.main.get_by_role("combobox", name="Vessel").input_value() == "SIM-042"
+
+
+def test_real_ultrasound_export_through_the_mapping_step(visit, real_data):
+    visitor = visit()
+    visitor.upload(real_data / "raw" / "ivus_prestent.csv", then="The upload was not used")
+    visitor.main.get_by_text("Open the reading options").click()
+    visitor.sees("What each column is")
+    visitor.choose("Keep only rows where", "phase is D")
+    visitor.page.keyboard.press("Escape")
+    visitor.choose("Position unit", "mm")
+    visitor.choose("Diameter unit", "mm")
+    visitor.press("Read again", then="Kept the 30 of 53 rows")
+    visitor.open("Vessel")
+    minimum = visitor.main.get_by_test_id("stMetricValue").first.inner_text()
+    assert 2.3 < float(minimum.removesuffix(" mm")) < 2.7
+
+
+def test_real_growth_data_take_the_file_s_words(visit, real_data):
+    visitor = visit()
+    visitor.upload(real_data / "growth.csv", then="growth.csv · 93 curves")
+    visitor.sees("Height slope")
+    assert "vessel" not in visitor.main.inner_text().lower()
+    with zipfile.ZipFile(visitor.download("All tables")) as archive:
+        assert json.loads(archive.read("settings.json"))["features"] == ["height_cm"]
+        table = pd.read_csv(archive.open("derivatives.csv"))
+    boys = table[table.vessel_id.str.startswith("boy") & (table.position > 9)]
+    assert 12.5 < boys.groupby("position").own_per_position_unit.mean().idxmax() < 14.5

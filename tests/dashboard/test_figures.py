@@ -1,0 +1,90 @@
+import copy
+from dataclasses import replace
+
+import numpy as np
+import plotly.graph_objects as go
+import pytest
+
+import vesselslope as vs
+from support import long_table, vessels, wavy_table
+from vesselslope._analysis import Analysis, Profiles
+from vesselslope.simulation._study import run_study
+from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._curve_view import CurveView
+from vesselslope_dashboard._wording import component_sentence, value_axis
+from vesselslope_dashboard.figures import components, curves, scores, studies
+from vesselslope_dashboard.figures.vessel import vessel_figure
+
+
+def analysed(table, **settings):
+    return Analysis.fit(vs.read_cohort(table), vs.DerivativeMFPCA(**{"n_components": 2} | settings))
+
+
+@pytest.mark.parametrize("table", [vessels(14), wavy_table(0)], ids=["coronary", "other"])
+def test_every_figure_is_valid_and_every_vertical_axis_has_a_unit(table):
+    analysis = analysed(table, method="direct")
+    cohort, bands = analysis.cohort, vs.bootstrap(analysis.model, analysis.cohort, 10)
+    figures = [
+        components.component_figure(analysis, 1, bands=bands),
+        components.chosen_scores_figure(analysis, np.ones(2)),
+        components.overlay_figure({"direct": analysis}, {"direct": np.ones(2)}, 0),
+        components.variance_figure(analysis, bands),
+        curves.raw_figure(cohort),
+        curves.smoothed_figure(analysis),
+        scores.boxplots_figure(cohort, analysis.scores),
+        scores.scatter_figure(analysis, 0, 1, analysis),
+        scores.standing_figure(analysis, 0),
+        vessel_figure(CurveView.of(cohort, 1, vs.Thresholds(), [analysis]), [(10, 20)]),
+        vessel_figure(CurveView.of(cohort, 1, vs.Thresholds(), [])),
+        studies.held_out_figure(cohort, {"direct": np.ones((3, 2))}),
+        studies.simulation_figure(run_study(["medium"], ["direct"], 1, 0), "rmise_percent"),
+    ]
+    for figure in figures:
+        validated = go.Figure(figure.to_dict())
+        assert all(axis.title.text.endswith(")") for axis in validated.select_yaxes())
+
+
+def test_component_figure_shows_two_sds_or_the_paper_s_unscaled_curves():
+    analysis = analysed(vessels(14))
+    model = analysis.model
+    for scaled, size in ((True, 2 * analysis.scores[:, 1].std(ddof=1)), (False, 1)):
+        _, high, low = (
+            trace.y for trace in components.component_figure(analysis, 1, scaled).data[3:]
+        )
+        np.testing.assert_allclose(
+            high, model.mean_[1] + size * model.eigenfunctions_[1, 1], atol=1e-5
+        )
+        np.testing.assert_allclose((high + low) / 2, model.mean_[1], atol=1e-5)
+
+
+def test_curves_on_one_range_are_drawn_and_described_in_the_file_s_units():
+    age, size = np.linspace(2, 22, 80), np.random.default_rng(0).normal(size=(30, 1))
+    table = long_table(age, height_cm=5 * age + size * np.tanh(age - 14))
+    analysis = analysed(table.rename(columns={"position": "age_years"}), n_components=1)
+    mean = components.component_figure(analysis, 0).data[0]
+    assert (mean.x[0], mean.x[-1], mean.y[0]) == pytest.approx((2, 22, 5), abs=0.01)
+    assert str(value_axis(analysis.cohort, "height_cm", 1)) == "Height slope (cm per year)"
+    assert component_sentence(analysis, 0).endswith("height rises more steeply near 14 years.")
+    flipped = copy.copy(analysis.model)
+    flipped.eigenfunctions_ = -flipped.eigenfunctions_
+    assert "rises less steeply near 14" in component_sentence(replace(analysis, model=flipped), 0)
+
+
+def test_captured_is_one_less_the_relative_squared_error_where_the_curve_was_seen():
+    own = np.array([[2.0, -2, np.nan]] * 3)
+    refits = np.array([[2, -2, 99], [1, -1, 99], [-2, 2, 99]])
+    assert Profiles(own, own, own, refits, 1, None).captured.tolist() == [1, 0.75, 0]
+
+
+def test_a_large_cohort_s_boxes_use_every_curve_while_its_points_are_sampled():
+    cohort = vs.read_cohort(wavy_table(0))[np.arange(3000) % 30]
+    values = np.arange(3000.0)[:, None]
+    box, points = scores.boxplots_figure(cohort, values).data
+    assert box.median[0] == 1499.5
+    assert list(points.y) == list(points.customdata)
+    assert len(points.y) == scores.MOST_POINTS
+
+
+def test_users_text_is_escaped():
+    assert safe.markdown("**a** [b](c) position_mm $x$") == r"\*\*a\*\* \[b\](c) position_mm \$x\$"
+    assert safe.chart("<a href='x'>&") == "&lt;a href='x'&gt;&amp;"

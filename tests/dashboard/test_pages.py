@@ -1,0 +1,232 @@
+"""The pages, without a browser."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from streamlit.testing.v1 import AppTest
+
+import vesselslope as vs
+from support import ROOT, vessels, wavy_table
+from vesselslope._analysis import Analysis
+from vesselslope.smoothing import _smoothed_cohort
+from vesselslope_dashboard._resources import PACKAGE
+from vesselslope_dashboard.ui import widgets, workspace
+
+TABS = {
+    "data": ("data tabs", ["Measured curves", "Smoothed curves"]),
+    "components": ("component tabs", ["Shapes", "Variation explained", "Try your own scores"]),
+    "scores": ("score tabs", ["Boxplots", "Scatter", "Table"]),
+    "vessel": ("vessel tabs", ["One {}", "All {}s", "Thresholds"]),
+    "patterns": ("pattern tabs", ["Accuracy", "Disagreements", "Unlabelled {}s"]),
+    "new": ("new tabs", ["Scores"]),
+    "compare": ("compare tabs", ["Components", "Scores", "One {}", "Choose K", "Run time"]),
+    "simulation": ("simulation tabs", ["Means"]),
+}
+STUDY = vessels(40)
+
+
+@pytest.fixture
+def app(monkeypatch):
+    monkeypatch.setattr(widgets, "N_WORKERS", 1)
+    return AppTest.from_file(str(PACKAGE / "app.py"), default_timeout=120).run()
+
+
+def space(app):
+    return app.session_state["workspace"]
+
+
+def upload(app, table, name="study.csv", key="upload"):
+    content = table if isinstance(table, bytes) else table.to_csv(index=False).encode()
+    return app.file_uploader(key=key).set_value([(name, content, "text/csv")]).run()
+
+
+def visit(app, page, tab=None):
+    app.switch_page(f"views/{page}.py")
+    if tab:
+        app.session_state[TABS[page][0]] = tab
+    app.run()
+    assert not app.exception
+    assert [error.value for error in app.error] == []
+    return app
+
+
+def press(app, label):
+    return next(button for button in app.button if button.label == label).click().run()
+
+
+def text(app):
+    return "\n".join(
+        one.value for kind in (app.markdown, app.caption, app.info, app.warning) for one in kind
+    )
+
+
+def test_it_opens_on_the_simulated_sample_with_results(app):
+    assert "Simulated data" in text(app)
+    assert len(app.get("plotly_chart")) == 5
+    assert text(app).count("Acts mostly between") == 5
+    assert text(app).count("not a medical device") == 1
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        STUDY.assign(pattern=STUDY.pattern.mask(STUDY.vessel_id > "SIM-036")),
+        STUDY.drop(columns=["pattern", "diameter_mm"]),
+        STUDY.drop(columns="qfr").rename(columns={"position_mm": "position"}),
+        vessels(1),
+        vessels(3),
+        wavy_table(0).assign(label=lambda t: t.id.str[1:].astype(int) % 2),
+        wavy_table(0, n_curves=1),
+    ],
+    ids=["study", "QFR only", "diameter, no unit", "one vessel", "three", "other", "one curve"],
+)
+def test_every_tab_of_every_page_draws(app, table):
+    upload(app, table)
+    assert space(app).cohort.origin == "study.csv"
+    for page, (_, tabs) in TABS.items():
+        for tab in tabs:
+            visit(app, page, tab.format(space(app).cohort.noun))
+            if page != "simulation":
+                assert "Simulated data" not in text(app)
+
+
+def test_settings_survive_page_switches_and_give_the_engine_s_scores(app):
+    upload(app, STUDY)
+    app.selectbox(key="method").set_value("direct")
+    app.slider(key="k").set_value(3)
+    app.segmented_control(key="order").set_value(2)
+    app.selectbox(key="weights").set_value("none")
+    app.number_input(key="smoothing qfr").set_value(2.0).run()
+    visit(app, "vessel")
+    shown = visit(app, "scores", "Table").dataframe[0].value.filter(like="Score")
+    model = vs.DerivativeMFPCA("direct", 3, 2, "none", smoothing={"qfr": 2.0})
+    np.testing.assert_allclose(shown, model.fit_transform(vs.read_cohort(STUDY)))
+
+
+def test_paper_settings_are_a_preset(app):
+    app.slider(key="k").set_value(2).run()
+    model = space(app.toggle(key="paper").set_value(True).run()).analysis().model
+    assert (model.weights, model.smoothing, model.eigenfunctions_.shape) == (
+        "none",
+        0.1,
+        (5, 2, 1001),
+    )
+
+
+def test_a_failed_upload_leaves_the_analysis_in_place(app):
+    upload(app, STUDY)
+    upload(app, b"vessel_id,position_mm,qfr\na,0,1\na,1,high\n", "bad.csv")
+    assert "bad.csv, line 3, column 'qfr'" in app.error[0].value
+    assert space(app).cohort.origin == "study.csv"
+    assert len(app.get("plotly_chart")) == 5
+
+
+def test_the_mapping_step_rescues_a_file(app):
+    upload(app, STUDY.rename(columns={"position_mm": "Ort"}))
+    app.switch_page("views/data.py").run()
+    next(box for box in app.selectbox if box.label == "Ort").set_value("position")
+    next(box for box in app.selectbox if box.label == "Position unit").set_value("cm")
+    press(app, "Read again")
+    assert not app.error
+    assert space(app).cohort.extent.max() == pytest.approx(10 * STUDY.position_mm.max())
+
+
+def test_no_widget_repeats_work_that_it_does_not_affect(app, monkeypatch):
+    upload(app, STUDY)
+    for module, name in (
+        (_smoothed_cohort, "fit_curves"),
+        (workspace, "survey"),
+        (workspace, "measure_vessels"),
+    ):
+        monkeypatch.setattr(module, name, None)
+    app.slider(key="k").set_value(2)
+    app.selectbox(key="method").set_value("dmkl")
+    visit(app, "scores")
+    monkeypatch.setattr(vs.DerivativeMFPCA, "fit", None)
+    assert not press(visit(app, "vessel"), "Next").error
+    assert space(app).dataset.selected == 1
+
+
+def test_remembered_results_are_bounded(app):
+    for k in range(1, 13):
+        app.slider(key="k").set_value(k).run()
+    assert len(space(app).dataset._memory["analysis"]) == 8
+
+
+def test_the_vessel_page_shows_the_engine_s_measures_whatever_the_model(app, sample):
+    summary, lesions = vs.measure_vessels(sample[[1]])
+    press(visit(app, "vessel"), "Next")
+    shown = {metric.label: metric.value for metric in app.metric}
+    assert shown["Distal QFR"] == f"{summary.distal_qfr[0]:.2f}"
+    assert (shown["PPG"], shown["Pattern by rule"]) == (f"{summary.ppg[0]:.2f}", "focal")
+    app.slider(key="k").set_value(1).run()
+    assert {metric.label: metric.value for metric in app.metric} == shown
+    app.toggle(key="stent").set_value(True).run()
+    assert float(app.metric[-1].value) == pytest.approx(
+        summary.distal_qfr[0] + lesions.qfr_drop[0], abs=0.01
+    )
+    assert "known to be optimistic" in text(app)
+
+    visit(app, "vessel", "Thresholds").number_input(key="focal_drop").set_value(0.3)
+    visit(app, "vessel", "Thresholds")
+    assert visit(app, "vessel", "One vessel").metric[1].value == "none"
+
+
+def test_an_unexpected_error_shows_neither_a_traceback_nor_data(app, monkeypatch):
+    def fail(*_, **__):
+        raise KeyError("a patient's name")
+
+    monkeypatch.setattr(Analysis, "profiles", fail)
+    app.switch_page("views/vessel.py").run()
+    assert not app.exception
+    assert "KeyError" in app.error[0].value
+    assert "patient" not in app.error[0].value
+
+
+def test_patterns_are_tested_on_request(app):
+    visit(upload(app, STUDY), "patterns")
+    assert not app.table
+    press(app, "Test the classifier")
+    assert app.table[0].value["Predicted from"].tolist() == [
+        "Scores",
+        "Scores and measures",
+        "PPG alone",
+        "The rule",
+        "Commonest label",
+    ]
+    listed = visit(app, "patterns", "Disagreements").dataframe[0].value
+    assert listed[["CAD pattern", "Classifier", "By rule"]].nunique(axis=1).min() > 1
+
+
+def test_new_vessels_are_scored_against_the_cohort_or_a_saved_model(app, sample):
+    fixtures = ROOT / "tests" / "fixtures"
+    new = pd.read_csv(fixtures / "format_1_simulated_vessels.csv")
+    upload(visit(app, "new"), new, key="newcomers 0")
+    expected = vs.DerivativeMFPCA().fit(sample).transform(vs.read_cohort(new))
+    np.testing.assert_allclose(app.dataframe[-1].value.filter(like="Score"), expected)
+    chances = visit(app, "new", "Predicted labels").dataframe[-1].value.filter(like="Chance")
+    np.testing.assert_allclose(chances.sum(axis=1), 1, atol=0.02)
+
+    upload(app, (fixtures / "format_1_dmfpca.json").read_bytes(), "model.json", "model 0")
+    visit(app, "scores")
+    assert visit(app, "new", "One vessel").metric
+    expected = pd.read_csv(fixtures / "format_1_scores.csv")[:3].filter(like="score_")
+    np.testing.assert_allclose(
+        visit(app, "new", "Scores").dataframe[-1].value.filter(like="Score"), expected
+    )
+    assert "damaged" in upload(app, b"{", "model.json", "model 0").error[0].value
+
+
+def test_the_simulation_runs_from_its_button_and_is_kept(app):
+    visit(app, "simulation").multiselect(key="simulated settings").set_value(["few"])
+    app.number_input(key="runs").set_value(1).run()
+    assert not app.get("plotly_chart")
+    study = press(app, "Run the study").session_state["study"]
+    assert len(visit(app, "simulation", "Means").table[0].value) == 4
+    assert app.session_state["study"] is study
+
+
+def test_bands_are_added_on_request(app):
+    press(upload(app, vessels(14)), "Add 95% bands")
+    assert not app.error
+    assert "They leave out bias from smoothing" in text(app)
