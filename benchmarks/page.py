@@ -49,7 +49,12 @@ def one_visit(browser, url):
     page.wait_for_function(f"{N_DRAWN} == 5 && ({AT_REST})()")
 
     def link(title):
-        return page.get_by_test_id("stTopNavLink").filter(visible=True).get_by_text(title, exact=True).click
+        return (
+            page.get_by_test_id("stTopNavLink")
+            .filter(visible=True)
+            .get_by_text(title, exact=True)
+            .click
+        )
 
     slider = page.get_by_role("slider", name="Components (K)")
     yield "change K", timed(page, partial(slider.press, "ArrowRight"), 6)
@@ -66,7 +71,10 @@ def large_cohort(browser, url, path):
     visitor.context.set_default_timeout(600_000)
     steps = {
         "upload and fit": lambda: visitor.upload(path, then=f"{path.name} ·"),
-        "change K": lambda: (visitor.nudge("Components (K)", "ArrowRight"), visitor.sees("Component 6")),
+        "change K": lambda: (
+            visitor.nudge("Components (K)", "ArrowRight"),
+            visitor.sees("Component 6"),
+        ),
         "open Scores": lambda: (visitor.open("Scores"), visitor.sees("Only a random")),
         "open Data": lambda: (visitor.open("Data"), visitor.sees("Only a random")),
         "open Vessel": lambda: (visitor.open("Vessel"), visitor.sees("Most similar")),

@@ -1,4 +1,4 @@
-"""Take the documentation's screenshots again, of the simulated sample: python docs/screenshots.py"""
+"""Take the manual's screenshots again, of the simulated sample: python docs/screenshots.py"""
 
 import sys
 import tempfile

@@ -41,6 +41,7 @@ def measures_listing(cohort: Cohort, measures: pd.DataFrame) -> pd.DataFrame:
         "minimum_diameter_mm": ("Min. lumen (mm)", 2),
         "percent_stenosis": ("Stenosis (%)", 0),
         "length_mm": ("Length (mm)", 0),
+        "caveats": ("Caveats", None),
     }
     table = roster_listing(cohort)
     for name, (heading, decimals) in columns.items():

@@ -1,6 +1,5 @@
 """One self-contained HTML file, for a vessel or for the cohort, that prints on A4."""
 
-import json
 from collections.abc import Sequence
 from html import escape
 
@@ -29,6 +28,7 @@ from vesselslope_dashboard.figures.vessel import vessel_figure
 # What fits between an A4 page's margins, in CSS pixels.
 _WIDTH = 680
 _MOST_ROWS = 1000
+_MOST_DIGESTS = 5
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = f"""
 @page {{ size: A4; margin: 12mm 14mm; }}
@@ -40,7 +40,7 @@ p {{ margin: 4px 0; }}
 section, tr {{ break-inside: avoid; }}
 table {{ border-collapse: collapse; width: 100%; font-size: 11px; }}
 th, td {{ text-align: left; padding: 2px 6px; border-bottom: 1px solid #dde1e7; }}
-td:first-child {{ min-width: 70px; }}
+td:first-child {{ min-width: 100px; }}
 .numbers {{ display: flex; gap: 6px; margin: 8px 0; }}
 .numbers div {{ flex: 1; border: 1px solid #dde1e7; padding: 4px 6px; font-size: 10px; }}
 .numbers b {{ display: block; font-size: 16px; }}
@@ -136,16 +136,16 @@ def _component_parts(analysis: Analysis) -> list[str]:
 
 def _page(title: str, results: Results, parts: Sequence[str]) -> str:
     analysis = results.analysis
-    facts = [results.cohort.origin, *([wording.analysis_summary(analysis)] if analysis else [])]
+    # Where each vessel has its own file, the files' names would put other patients in the report.
+    sources = results.cohort.sources
+    origin = sources[0].name if len(sources) == 1 else counted(len(sources), "file")
+    inputs = [f"SHA-256 {source.sha256}" for source in sources[:_MOST_DIGESTS]]
+    facts = [origin, *([wording.analysis_summary(analysis)] if analysis else [])]
     warnings = [wording.SIMULATED_NOTE] * is_sample(results.cohort)
     warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
-    record = [
-        (name, json.dumps(value, ensure_ascii=False))
-        for name, value in settings_record(results).items()
-    ]
-    settings = _table(
-        pd.DataFrame([(name, text[:2000]) for name, text in record], columns=["Setting", "Value"])
-    )
+    record = settings_record(results) | {"inputs": inputs}
+    rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]
+    settings = _table(pd.DataFrame(rows, columns=["Setting", "Value"]))
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -155,6 +155,16 @@ def _page(title: str, results: Results, parts: Sequence[str]) -> str:
         f"{''.join(_text(warning, 'warning') for warning in warnings)}{''.join(parts)}"
         f"{_section('Settings', settings)}</body></html>"
     )
+
+
+def _spelled_out(value: object) -> str:
+    if isinstance(value, dict):
+        parts = {name: _spelled_out(inner) for name, inner in value.items()}
+        separator = "; " if any(isinstance(inner, dict) for inner in value.values()) else ", "
+        return separator.join(f"{name}: {text}" for name, text in parts.items() if text)
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_spelled_out, value))
+    return f"{value:.4g}" if isinstance(value, float) else "" if value is None else str(value)
 
 
 def _chart(figure: go.Figure, most_height: int = 960) -> str:

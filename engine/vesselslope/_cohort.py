@@ -129,8 +129,8 @@ class Cohort:
 
     @property
     def ratio_feature(self) -> str | None:
-        """The first pressure ratio: QFR or one of its relatives."""
-        return next((name for name in self.features if name in PRESSURE_RATIOS), None)
+        """The pressure ratio that is measured: QFR if there is one, or else a relative."""
+        return next((name for name in PRESSURE_RATIOS if name in self.features), None)
 
     @property
     def is_coronary(self) -> bool:

@@ -43,6 +43,9 @@ def test_upload_choose_click_through_and_download(visit, tmp_path):
         from_page = {name: archive.read(name) for name in archive.namelist()}
     assert from_page == {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
 
+    visitor.page.get_by_role("button", name=re.compile("(Remove|Delete) study.csv")).click()
+    visitor.sees("simulated_cohort.csv · 185 vessels · DMKL, slope: 4 components")
+
 
 def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):
     x = np.linspace(0, 70, 141)

@@ -149,3 +149,42 @@ def test_any_pullback_gives_ordered_lesions_that_exceed_the_threshold(seed):
     assert (lesions.qfr_drop > 0.05).all()
     assert np.all(np.diff(lesions[["start_mm", "peak_mm", "end_mm"]].to_numpy(float).ravel()) >= 0)
     assert not summary.ppg.between(0, 1).eq(summary.ppg.isna()).any()
+
+
+@pytest.mark.parametrize(("centre", "width", "size"), [(30, 6, 0.8), (10, 3, 0.8), (10, 6, 0.5)])
+def test_an_aneurysm_makes_no_stenosis_of_the_lumen_beside_it(centre, width, size):
+    diameter = (3.5 - X / 80) * (1 + size * np.exp(-(((X - centre) / width) ** 2)))
+    assert measure(diameter_mm=diameter)[0].percent_stenosis < 12
+
+
+def narrowed(centre):
+    return (3.5 - X / 80) * (1 - 0.6 * np.exp(-(((X - centre) / 4) ** 2)))
+
+
+FOCAL = ramps((25, 35, 0.2))
+
+
+@pytest.mark.parametrize(
+    ("profiles", "caveat"),
+    [
+        (
+            {"diameter_mm": np.where(abs(X - 30) < 8, np.nan, narrowed(30))},
+            "Diameter points are up to 16",
+        ),
+        ({"qfr": np.where(X < 40, np.nan, FOCAL)}, "QFR starts 40 mm after"),
+        ({"qfr": np.where(X > 60, np.nan, FOCAL)}, "QFR ends 20 mm before"),
+        ({"qfr": 0.78 - X / 4000}, "starts at 0.78"),
+        ({"diameter_mm": narrowed(79)}, "does not widen again"),
+        ({"diameter_mm": np.where(X == 60, 0.2, narrowed(30))}, "rests on one point"),
+        ({"qfr": np.where(X == 80, 0.5, FOCAL)}, "last point alone"),
+        ({"qfr": ramps((0, 80, 0.48))}, "80 mm long"),
+    ],
+)
+def test_doubtful_measures_carry_a_caveat(profiles, caveat):
+    sound = {"diameter_mm": narrowed(30), "qfr": FOCAL}
+    assert measure(**sound)[0].caveats == ""
+    assert caveat in measure(**sound | profiles)[0].caveats
+
+
+def test_qfr_is_the_ratio_measured_whatever_the_order_of_the_columns():
+    assert measure(ffr=ramps((0, 80, 0.04)), qfr=FOCAL)[0].distal_qfr == pytest.approx(0.8)

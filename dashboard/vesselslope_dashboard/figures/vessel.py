@@ -70,7 +70,7 @@ def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lum
         paint = {"color": gradient, "colorscale": GRADIENT_SCALE, "cmin": 0, "cmax": most}
         ratio = safe.chart(feature_name(view.cohort.ratio_feature or ""))
         scale["colorbar"] = {
-            "title": {"text": f"{ratio} drop<br>per mm", "font": {"size": 11}},
+            "title": {"text": f"{ratio} drop per mm", "side": "right", "font": {"size": 11}},
             **{
                 "lenmode": "pixels",
                 "len": 120,

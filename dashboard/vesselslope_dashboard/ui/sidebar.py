@@ -36,6 +36,7 @@ def uploader(label: str, intake: Intake, key: str) -> None:
 
 
 def draw_sidebar(space: Workspace) -> None:
+    """Every widget persists, or a page switch from code would reset it behind its own display."""
     st.session_state.setdefault("k", PAPER_K)
     with st.sidebar:
         uploader("Upload profiles", space.upload, "upload")
@@ -47,6 +48,7 @@ def draw_sidebar(space: Workspace) -> None:
             list(METHODS),
             format_func=method_title,
             key="method",
+            persist_state="session",
             help="\n\n".join(f"**{one.title}** {one.summary}." for one in METHODS.values()),
         )
         n_components = st.slider(
@@ -54,6 +56,7 @@ def draw_sidebar(space: Workspace) -> None:
             1,
             MOST_COMPONENTS,
             key="k",
+            persist_state="session",
             help="How many shapes of variation to keep. More follow each curve more closely. "
             "Lesions and other clinical measures do not depend on it.",
         )
@@ -64,6 +67,7 @@ def draw_sidebar(space: Workspace) -> None:
             required=True,
             format_func=("None", "Slope", "Second").__getitem__,
             key="order",
+            persist_state="session",
             width="stretch",
             help="What to analyse: the curves themselves, their slope (the first derivative), or "
             "how their slope changes (the second).",
@@ -80,12 +84,14 @@ def _more_settings(features: Sequence[str]) -> dict[str, Any]:
         list(_DOMAINS),
         format_func=_DOMAINS.__getitem__,
         key="domain",
+        persist_state="session",
         help="Stretching compares vessels of different lengths from start to end. Keep one scale "
         "for sparse data, or where position is a time or an age.",
     )
     paper = st.toggle(
         "Paper settings",
         key="paper",
+        persist_state="session",
         on_change=lambda: st.session_state.update(k=PAPER_K) if st.session_state["paper"] else None,
         help="As in the application of Zhu et al.: λ = 0.1, 1001 points, no weights and K = 5.",
     )

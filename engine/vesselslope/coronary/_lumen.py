@@ -18,6 +18,7 @@ _PASSES = 10
 _HEALTHY_RANGE = (0.93, 1.2)
 # The reference is at most this multiple of the widest lumen further along.
 _MOST_TAPER = 1.25
+_BULGE = 1.1
 _NEAR_THROAT_MM = 2.0
 
 
@@ -42,6 +43,11 @@ class Lumen:
         return cls(position, smooth, reference, int(near[smooth[near].argmin()]))
 
     @property
+    def recovers(self) -> bool:
+        """Whether the lumen widens again beyond its throat, as it does after a stenosis."""
+        return bool(self.diameter[self.throat :].max() > _BULGE * self.minimum_diameter)
+
+    @property
     def minimum_diameter(self) -> float:
         return float(self.diameter[self.throat])
 
@@ -54,10 +60,19 @@ class Lumen:
         return max(100 * (1 - self.minimum_diameter / self.reference_diameter), 0.0)
 
 
+def _widest_healthy(position: FloatArray, diameter: FloatArray) -> float:
+    """The lumen at the start, unless that is narrower than much of the rest."""
+    at_start = np.median(diameter[position <= position[0] + _NEAR_THROAT_MM])
+    return float(max(at_start, np.quantile(diameter, 0.75)))
+
+
 def _reference(position: FloatArray, diameter: FloatArray) -> FloatArray:
     """A stiff curve that never widens, refitted without the stretches that fall well below it."""
     even = np.linspace(position[0], position[-1], _TAPER_POINTS)
-    lumen, trust = np.interp(even, position, diameter), np.ones(_TAPER_POINTS)
+    lumen = np.interp(even, position, diameter)
+    # An aneurysm would lift the reference, and make a stenosis of the healthy lumen beside it.
+    usable = np.where(lumen > _BULGE * _widest_healthy(position, diameter), 1e-3, 1.0)
+    trust = usable
     reach = min(_TAPER_MM, 5 * (position[-1] - position[0]))
     for _ in range(_PASSES):
         taper = isotonic_regression(
@@ -65,7 +80,7 @@ def _reference(position: FloatArray, diameter: FloatArray) -> FloatArray:
         ).x
         taper = np.maximum(taper, lumen.min())
         healthy = (lumen >= _HEALTHY_RANGE[0] * taper) & (lumen <= _HEALTHY_RANGE[1] * taper)
-        previous, trust = trust, np.where(healthy, 1.0, np.where(lumen > taper, 0.3, 1e-3))
+        previous, trust = trust, usable * np.where(healthy, 1.0, np.where(lumen > taper, 0.3, 1e-3))
         if np.array_equal(previous, trust):
             break
     # A lumen that never widens again has stepped down, as into a branch, and is not a stenosis.

@@ -5,12 +5,11 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from vesselslope._cohort import Cohort, require_cohort
+from vesselslope._cohort import Cohort, Observations, require_cohort
 from vesselslope._errors import InputError
 from vesselslope._parallel import Progress
-from vesselslope._quantities import DIAMETER, POSITION_MM, describe
-from vesselslope._types import FloatArray
-from vesselslope.coronary._denoise import clear_rise
+from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, describe
+from vesselslope.coronary._caveats import coverage_caveats, lumen_caveats, pullback_caveats
 from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, rule_on
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import Pullback
@@ -21,7 +20,6 @@ _FEWEST_POINTS = 5
 _NOMINAL_LENGTH_MM = 80.0
 # Outside this range, positions that claim to be mm are in some other unit.
 _LENGTH_RANGE_MM = (3.0, 1000.0)
-_COARSE_STEP_MM = 3.0
 
 VESSEL_COLUMNS = [
     *("vessel_id", "length_mm", "distal_qfr", "ppg", "rule_pattern", "pattern", "ratio"),
@@ -62,20 +60,27 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
         in_mm = False
         caveats.append(f"A length of {last - first:g} mm is not a coronary's. Check the unit.")
 
-    def profile(feature: str | None) -> tuple[FloatArray, FloatArray, float] | None:
+    scale = 1.0 if in_mm else _NOMINAL_LENGTH_MM / max(last - first, 1e-300)
+
+    def profile(feature: str | None) -> Observations | None:
         if feature is None:
             return None
-        points = cohort.observations[feature].of_curve(curve)
-        scale = 1.0 if in_mm else _NOMINAL_LENGTH_MM / max(last - first, 1e-300)
+        points, label = cohort.observations[feature].of_curve(curve), describe(feature).label
+        name = label if feature in PRESSURE_RATIOS else label.capitalize()
         # Points a hair apart are one point as far as a vessel's shape goes.
         if len(np.unique(np.rint(2 * scale * (points.position - first)))) < _FEWEST_POINTS:
-            caveats.append(f"{describe(feature).label} has too few points to be measured.")
+            caveats.append(f"{name} has too few points to be measured.")
             return None
-        return points.position, points.value, scale
+        if in_mm:
+            caveats.extend(coverage_caveats(name, points, first, last))
+        return points
 
-    sizes, ratios = profile(cohort.diameter_feature), profile(cohort.ratio_feature)
-    lumen = Lumen.of(*sizes) if sizes else None
-    pullback = Pullback.of(*ratios) if ratios else None
+    lumen = pullback = None
+    if sizes := profile(cohort.diameter_feature):
+        lumen = Lumen.of(sizes.position, sizes.value, scale)
+        caveats += lumen_caveats(lumen, sizes, scale)
+    if ratios := profile(cohort.ratio_feature):
+        pullback = Pullback.of(ratios.position, ratios.value, scale)
     if pullback is None or ratios is None or not in_mm:
         return Vessel(in_mm, lumen, pullback, [], None, np.nan, caveats)
 
@@ -84,24 +89,13 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
             return thresholds.assumed_diameter_mm
         return float(np.interp(position, lumen.position, lumen.reference))
 
-    caveats += _pullback_caveats(pullback, ratios[1], last)
     lesions = find_lesions(pullback, thresholds)
+    caveats += pullback_caveats(pullback, ratios, lesions)
     if len(lesions) > 1 and (lumen is None or cohort.diameter_feature != DIAMETER):
         assumed = f"{thresholds.assumed_diameter_mm:g} mm"
         caveats.append(f"With no diameters in mm, the reference diameter was taken as {assumed}.")
     ruling = rule_on(pullback, lesions, reference_at, thresholds)
     return Vessel(in_mm, lumen, pullback, lesions, ruling, pullback.ppg(thresholds), caveats)
-
-
-def _pullback_caveats(pullback: Pullback, observed: FloatArray, vessel_end: float) -> list[str]:
-    caveats = []
-    if (widest := np.diff(pullback.position).max()) > _COARSE_STEP_MM:
-        caveats.append(f"Points are up to {widest:.0f} mm apart, which can hide or blur a drop.")
-    if (short := vessel_end - pullback.position[-1]) > _COARSE_STEP_MM:
-        caveats.append(f"The pullback ends {short:.0f} mm before the vessel does.")
-    if clear_rise(observed):
-        caveats.append("The pullback rises, which it should not. The measures ignore the rise.")
-    return caveats
 
 
 def measure_vessels(

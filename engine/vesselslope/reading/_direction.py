@@ -40,10 +40,12 @@ def orient(
                 turn[size] = backwards & ~apart
                 finding = "its diameters, from another table, already taper, and were not reversed"
                 roster.note_each("implausible", np.flatnonzero(apart), finding)
-    elif direction == "auto" and size:
+    if direction == "auto" and size:
+        # Diameters that share a table with a ratio have had their direction settled by it.
+        unsettled = ~turn[size] & (table_of[size] != table_of[ratio] if ratio else True)
         roster.note_each(
             "implausible",
-            np.flatnonzero(_widening(observations[size], n_curves) > _CLEAR_WIDENING),
+            np.flatnonzero(unsettled & (_widening(observations[size], n_curves) > _CLEAR_WIDENING)),
             "the lumen widens along the vessel. If it was recorded from distal to proximal, set "
             "the direction in the reading options",
         )

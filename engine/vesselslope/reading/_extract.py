@@ -43,6 +43,8 @@ class Extract:
     series: list[Series] = field(default_factory=list)
     labels: list[tuple[int, str]] = field(default_factory=list)
     label_name: str = ""
+    # A table of labels whose only key is the patient.
+    by_patient: bool = False
     # Members that mix several recordings, with the reason.
     mixed: dict[int, str] = field(default_factory=dict)
 
@@ -69,6 +71,13 @@ class Texts:
     @property
     def given(self) -> BoolArray:
         return np.array([bool(name) for name in self.names], bool)[self.codes]
+
+    @property
+    def is_typed_once(self) -> bool:
+        """Whether names head blocks of empty cells, as merged cells do, and are not repeated."""
+        given = self.given
+        repeats = given[1:] & given[:-1] & (np.diff(self.codes) == 0)
+        return bool(given[0] and given.mean() <= 0.5 and not repeats.any())
 
     def filled_down(self, restarts: BoolArray | None = None) -> "Texts":
         """Empty cells take the name above them, but not across a restart."""

@@ -6,6 +6,7 @@ import os
 import posixpath
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -50,6 +51,7 @@ def open_files(inputs: Inputs, options: ReadOptions, notices: Notices) -> Files:
         raise InputError("No file was given. Give at least one CSV, TSV, TXT, XLSX or ZIP file.")
     files = Files(options, notices)
     files.budget.spend("files and sheets", len(items), "The files")
+    paths = Counter(Path(item).name for item in items if isinstance(item, str | os.PathLike))
     for number, item in enumerate(items, start=1):
         fallback = f"table {number}" if len(items) > 1 else "table"
         if isinstance(item, pd.DataFrame):
@@ -58,6 +60,8 @@ def open_files(inputs: Inputs, options: ReadOptions, notices: Notices) -> Files:
             files.sources.append(Source(fallback, _digest_of_cells(grid)))
             continue
         name, data, is_decoded = _load(item, fallback, files.budget)
+        if isinstance(item, str | os.PathLike) and paths[Path(item).name] > 1:
+            name = f"{_printable(Path(item).parent.name)}/{name}"  # 17/qfr.csv and 18/qfr.csv
         files.sources.append(Source(name, hashlib.sha256(data).hexdigest()))
         origin = Origin(name, _without_suffix(name))
         if is_decoded:

@@ -1,5 +1,8 @@
 """Long tables, with a row for each point, and tables of labels, with a row for each vessel."""
 
+from dataclasses import dataclass
+from itertools import pairwise
+
 import numpy as np
 
 from vesselslope._errors import counted, listing, quote
@@ -22,15 +25,23 @@ from vesselslope.reading._options import VALUE_ROLES, ReadOptions
 from vesselslope.reading._plan import Plan
 
 
+@dataclass(frozen=True)
+class Naming:
+    """What it takes to tell a table without ids from the others."""
+
+    by_sheet: bool
+    by_file_too: bool
+
+
 def extract_labels(plan: Plan) -> Extract:
-    extract = Extract(plan.table.source)
+    extract = Extract(plan.table.source, by_patient=plan.one("id") is None)
     patients = column_texts(plan, "patient")
     ids = patients if plan.one("id") is None else column_texts(plan, "id")
     name_members(extract, ids, patients, column_texts(plan, "label"))
     return extract
 
 
-def extract_long(plan: Plan, options: ReadOptions, n_sheets: int, notices: Notices) -> Extract:
+def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Notices) -> Extract:
     table, extract = plan.table, Extract(plan.table.source)
     numeric = [*plan.having("position"), *plan.having(*VALUE_ROLES, "value")]
     require_within("features", len(numeric) - 1, table.source)
@@ -49,8 +60,9 @@ def extract_long(plan: Plan, options: ReadOptions, n_sheets: int, notices: Notic
     (position, axis), *columns = map(read, range(len(numeric)))
     if plan.one("variable") is not None:
         columns = _split_by_variable(plan, *columns[-1]) + columns[:-1]
-    ids = _row_ids(plan, [heading for _, heading in columns], n_sheets, notices)
-    member = name_members(extract, ids, column_texts(plan, "patient"), column_texts(plan, "label"))
+    ids = _row_ids(plan, [heading for _, heading in columns], naming, notices)
+    patients = _row_patients(plan, ids, notices)
+    member = name_members(extract, ids, patients, column_texts(plan, "label"))
 
     has_value = np.any([np.isfinite(values) for values, _ in columns], axis=0)
     faults = {"no id": member < 0, "no position": np.isnan(position) & (member >= 0)}
@@ -81,48 +93,63 @@ def _split_by_variable(
     ]
 
 
-def _row_ids(plan: Plan, features: list[Heading], n_sheets: int, notices: Notices) -> Texts:
+def _row_ids(plan: Plan, features: list[Heading], naming: Naming, notices: Notices) -> Texts:
     table = plan.table
     if plan.one("id") is not None:
         ids = column_texts(plan, "id")
     else:
         ids = column_texts(plan, "patient")
         if sum(map(bool, ids.names)) < 2:
-            name, basis = _name_from_context(plan, features, n_sheets)
+            name, basis = _name_from_context(plan, features, naming)
             notices.add("read", table.source, f"There is no id column, so {basis} is the id.")
             return Texts.constant(name, len(table.rows))
         notices.add("read", table.source, "There is no id column, so the patient is the id.")
     # Merged cells, or ids typed once. Blanks among repeated ids are gaps, and are left out.
-    given = ids.given
-    if (
-        given[0]
-        and given.mean() <= 0.5
-        and not np.any(given[1:] & given[:-1] & (np.diff(ids.codes) == 0))
-    ):
-        filled = counted(int(np.sum(~given)), "row")
+    if ids.is_typed_once:
+        filled = counted(int(np.sum(~ids.given)), "row")
         notices.add("converted", table.source, f"Gave {filled} with no id the id above them.")
         return ids.filled_down()
     return ids
 
 
-def _name_from_context(plan: Plan, features: list[Heading], n_sheets: int) -> tuple[str, str]:
+def _row_patients(plan: Plan, ids: Texts, notices: Notices) -> Texts:
+    if plan.one("patient") is None:
+        return Texts.constant(
+            _from_titles(plan, "patient") if plan.table.part else "", len(ids.codes)
+        )
+    patients = column_texts(plan, "patient")
+    # LAD, RCA, LAD, RCA: a patient typed once must then stand for the arteries below it too.
+    if patients.is_typed_once and np.count_nonzero(np.diff(ids.codes)) >= len(np.unique(ids.codes)):
+        notices.add("converted", plan.table.source, "Gave rows with no patient the one above them.")
+        return patients.filled_down()
+    return patients
+
+
+def _from_titles(plan: Plan, role: str) -> str:
+    """The value in a title such as 'Vessel: LAD', or in the cell after one such as 'Vessel'."""
+    for cells in reversed(plan.table.titles):
+        parts = [part for cell in cells for part in map(clean_name, cell.split(":", 1)) if part]
+        for key, value in pairwise(parts):
+            if recognise(key).role == role:
+                return value
+    return ""
+
+
+def _name_from_context(plan: Plan, features: list[Heading], naming: Naming) -> tuple[str, str]:
     """A lone vessel's name, and where it was found."""
     table, origin = plan.table, plan.table.grid.origin
-    if table.part:
-        for cells in reversed(table.titles):
-            key, _, value = ":".join(cells).partition(":")
-            if recognise(key).role == "id" and value.strip(": "):
-                return clean_name(value.strip(": ")), "the vessel named above each table"
+    if (table.part or naming.by_sheet) and (titled := _from_titles(plan, "id")):
+        return titled, "the vessel named above each table"
 
     def without_feature(name: str) -> str:
         # 7_diameter.csv and 7_qfr.csv are one vessel.
         found = split_feature(name)
         return found[1] if found and [found[0].role] == [f.role for f in features] else name
 
-    sheet = without_feature(origin.sheet) if n_sheets > 1 else ""
+    sheet = without_feature(origin.sheet) if naming.by_sheet else ""
     name, basis = without_feature(origin.stem) or "vessel", "the file's name"
     if sheet:
-        name, basis = sheet, "the sheet's name"
+        name, basis = f"{name}/{sheet}" if naming.by_file_too else sheet, "the sheet's name"
     if table.part:
         name, basis = f"{name} {table.part}", f"{basis} with each table's number"
     return clean_name(name), basis

@@ -55,7 +55,8 @@ _OTHER_BOOKKEEPING = (
 )
 
 # A position in a study that names none.
-OTHER_AXES = ("time", "t", "x", "s", "z", "age", "day", "week", "month", "year", "depth")
+TIME_AXES = ("time", "t", "age", "day", "week", "month", "year")
+SPACE_AXES = ("x", "s", "z", "depth")
 # Values of these tell one recording of a vessel from another.
 RUN_COLUMNS = frozenset(_RUN_NAMES.split())
 BOOKKEEPING = RUN_COLUMNS | frozenset(_OTHER_BOOKKEEPING.split())
@@ -78,6 +79,10 @@ class Heading:
     role: str
     unit: str
     rank: int = 0
+
+    @property
+    def has_known_unit(self) -> bool:
+        return self.unit in _UNITS
 
     @property
     def is_coronary_value(self) -> bool:

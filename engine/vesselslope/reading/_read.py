@@ -13,7 +13,7 @@ from vesselslope.reading._assemble import assemble
 from vesselslope.reading._extract import Extract
 from vesselslope.reading._files import Inputs, open_files
 from vesselslope.reading._grid import factorise
-from vesselslope.reading._long import extract_labels, extract_long
+from vesselslope.reading._long import Naming, extract_labels, extract_long
 from vesselslope.reading._names import fold
 from vesselslope.reading._notices import Notices, name_sources
 from vesselslope.reading._options import VALUE_ROLES, ReadOptions
@@ -27,6 +27,11 @@ LAYOUT_NAMES = {
     "columns": "a column for each curve",
     "labels": "a table of labels",
 }
+
+_NO_TABLE = (
+    "No table was recognised in it, so it was not used. A table of labels needs headings such as "
+    "vessel_id and pattern."
+)
 
 
 def read_cohort(
@@ -123,7 +128,7 @@ def survey(inputs: Inputs, options: ReadOptions) -> Survey:
         tables += found
         if not found:
             kind: NoticeKind = "read" if grid.origin.sheet else "excluded"
-            notices.add(kind, str(grid.origin), "It holds no rows of data, and was not used.")
+            notices.add(kind, str(grid.origin), _NO_TABLE)
     plans = [plan_table(table, options, len(tables)) for table in tables]
     return Survey(options, plans, files.sources, files.sheet_names, notices.listed())
 
@@ -162,16 +167,16 @@ def build_cohort(found: Survey) -> Cohort:
         plan = _keep_chosen_rows(plan, options, notices)
         if len(plan.table.rows):
             _report_understanding(plan, notices)
-            sheets = n_sheets[table.grid.origin.file]
-            extracts.append(_extract(plan, options, len(profiles), sheets, notices))
+            naming = Naming(n_sheets[table.grid.origin.file] > 1, by_file_too=len(n_sheets) > 1)
+            extracts.append(_extract(plan, options, len(profiles), naming, notices))
     return assemble(extracts, found.sources, options, notices)
 
 
 def _extract(
-    plan: Plan, options: ReadOptions, n_tables: int, n_sheets: int, notices: Notices
+    plan: Plan, options: ReadOptions, n_tables: int, naming: Naming, notices: Notices
 ) -> Extract:
     if plan.layout == "long":
-        extract = extract_long(plan, options, n_sheets, notices)
+        extract = extract_long(plan, options, naming, notices)
     elif plan.layout == "labels":
         extract = extract_labels(plan)
     else:

@@ -71,8 +71,11 @@ def build_roster(extracts: Sequence[Extract], notices: Notices) -> tuple[Roster,
             roster.sources[curve].append(extract.source)
         require_within("vessels", len(curve_of), extract.source)
     roster.ids = list(curve_of)
+    has_patients = any(patient for one in extracts if one.series for _, patient in one.members)
     curves = [
         np.array([curve_of.get(full_id(*member), -1) for member in extract.members], np.intp)
+        if not (extract.by_patient and has_patients)
+        else np.full(len(extract.members), -1)
         for extract in extracts
     ]
     _gather_patients(roster, extracts, curves)
@@ -118,7 +121,7 @@ def _gather_labels(roster: Roster, extracts: Sequence[Extract], curves: list[Int
         unmatched = []
         for member, label in extract.labels:
             vessel, patient = extract.members[member]
-            by_patient = of_patient.get(patient, []) if vessel == patient else []
+            by_patient = of_patient.get(patient, []) if extract.by_patient else []
             targets = [curve_of[member]] if curve_of[member] >= 0 else by_patient
             for curve in targets:
                 found[curve][spelling[label]] = None

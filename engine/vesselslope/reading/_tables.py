@@ -17,8 +17,9 @@ from vesselslope.reading._numbers import looks_numeric
 from vesselslope.reading._options import ReadOptions
 
 _MOST_TITLE_ROWS = 100
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max|minimum|maximum|count):?"
+SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max|minimum|maximum|count)"
+    r"( (qfr|ffr|ifr|diameter|values?))?:?"
 )
 
 
@@ -87,7 +88,8 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
     if named and len(most := max(named, key=len)) >= 2:
         return named.index(most)
     if first_data == len(sample):
-        return None
+        # Labels under a heading that is not known; the user can give it its role.
+        return 0 if named and "id" in named[0] and len(sample[0]) > 1 else None
     width = max(len(cells) for cells in sample[first_data:])
     # A wide table's headings may be numbers themselves, in which case they look like data.
     if named[first_data]:
@@ -132,15 +134,17 @@ def _later_headers(grid: Grid, rows: IntArray, first: int) -> list[int]:
 
 def _end_of_data(grid: Grid, rows: IntArray, header: int, end: int) -> int:
     """Step back over totals, footnotes and the next export's titles."""
-    if end > header + 1 and not any(
-        _count_numbers(grid.row(row)) >= 2 for row in rows[header + 1 : min(end, header + 50)]
-    ):
+    names = grid.row(rows[header])[:200]
+    roles = {recognise(name).role for name in names}
+    if "label" in roles and "position" not in roles and not any(map(str.isdigit, "".join(names))):
         return end  # a table of labels, whose every row would pass for a footnote
+    if not any(_count_numbers(grid.row(row)) >= 2 for row in rows[header + 1 : end][:50]):
+        return end
     for last in range(end - 1, max(header, end - _MOST_TITLE_ROWS), -1):
         cells = [cell for cell in grid.row(rows[last]) if cell]
         above = grid.row(rows[last - 1])
         is_prose = _count_numbers(cells) < 2 and not looks_numeric(cells[0])
-        is_summary = _SUMMARY.fullmatch(fold(cells[0])) is not None
+        is_summary = SUMMARY.fullmatch(fold(cells[0])) is not None
         continues_a_curve = len(cells) > 1 and cells[0] in above and _count_numbers(above) > 0
         is_label_row = recognise(cells[0]).role in ("label", "patient") and len(cells) > 2
         if continues_a_curve or is_label_row or not (is_prose or is_summary):

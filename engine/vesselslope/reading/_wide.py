@@ -17,12 +17,14 @@ from vesselslope.reading._extract import (
     name_members,
 )
 from vesselslope.reading._grid import factorise
+from vesselslope.reading._layout import feature_in_context
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import Heading, recognise, split_feature
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import MISSING, looks_numeric, shows_decimal
 from vesselslope.reading._options import ReadOptions
-from vesselslope.reading._plan import NUMBERED, Plan, feature_in_context
+from vesselslope.reading._plan import Plan
+from vesselslope.reading._roles import NUMBERED
 
 _AXIS_PREFIXES = ("", "x", "t", "s")
 
@@ -34,7 +36,9 @@ def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notic
     parts = [match for i in columns if (match := NUMBERED.fullmatch(plan.headings[i].name))]
     heads = pa.array([part["number"] for part in parts])
     block = _Block(plan, table.rows, columns, heads, options, notices)
-    corner = next((h for h in table.headings if h.role == "position"), recognise("position"))
+    # 'Position (mm)' above the ids gives the headings' unit. A column of lengths does not.
+    corners = [table.headings[i] for i in plan.having("id") if table.headings[i].role == "position"]
+    corner = corners[0] if corners else recognise("position")
     position, axis = block.reader.read(heads, corner, lambda i: f"heading {columns[i] + 1}")
 
     patients = column_texts(plan, "patient")
