@@ -29,25 +29,29 @@ def scores_listing(analysis: Analysis) -> pd.DataFrame:
     return roster_listing(analysis.cohort).assign(**scores)
 
 
-def measures_listing(cohort: Cohort, measures: pd.DataFrame) -> pd.DataFrame:
-    """The columns that apply to at least one vessel."""
-    ratio = feature_name(cohort.ratio_feature or "")
-    columns = {
-        "rule_pattern": ("By rule", None),
-        "distal_qfr": (f"Distal {ratio}", 2),
+def measure_columns(cohort: Cohort) -> dict[str, tuple[str, int]]:
+    """The heading and the decimals of each numeric measure."""
+    return {
+        "distal_qfr": (f"Distal {feature_name(cohort.ratio_feature or '')}", 2),
         "ppg": ("PPG", 2),
-        "n_lesions": ("Focal drops", 0),
-        "steepest_gradient_per_mm": ("Steepest (per mm)", 3),
+        "n_lesions": ("Drops", 0),
+        "steepest_gradient_per_mm": ("Steepest (/mm)", 3),
         "minimum_diameter_mm": ("Min. lumen (mm)", 2),
         "percent_stenosis": ("Stenosis (%)", 0),
         "length_mm": ("Length (mm)", 0),
-        "caveats": ("Caveats", None),
     }
+
+
+def measures_listing(cohort: Cohort, measures: pd.DataFrame) -> pd.DataFrame:
+    """The columns that apply to at least one vessel."""
     table = roster_listing(cohort)
-    for name, (heading, decimals) in columns.items():
-        if (measures[name].notna() & (measures[name] != "")).any():
-            values = measures[name]
-            table[heading] = values if decimals is None else [round(v, decimals) for v in values]
+    if (measures["rule_pattern"] != "").any():
+        table["By rule"] = measures["rule_pattern"]
+    for name, (heading, decimals) in measure_columns(cohort).items():
+        if measures[name].notna().any():
+            table[heading] = [round(value, decimals) for value in measures[name]]
+    if (has_caveat := measures["caveats"] != "").any():
+        table["Caveat"] = has_caveat.map({True: "yes", False: ""})
     return table
 
 

@@ -38,7 +38,7 @@ def label_name(cohort: Cohort) -> str:
 
 def position_axis(cohort: Cohort, is_relative: bool = False) -> Quantity:
     if is_relative:
-        return Quantity(f"Position along the {cohort.noun}", "% of its length")
+        return Quantity("Position", f"% of {cohort.noun} length")
     unit = describe(cohort.position_name).unit or "units of the file"
     return Quantity(feature_name(cohort.position_name), unit)
 

@@ -39,7 +39,7 @@ class Canvas:
         row_gap = 16 if stacked else 76
         total = float(heights.sum() + row_gap * (n_rows - 1))
         bottoms = total - np.cumsum(heights + row_gap) + row_gap
-        column_gap = 0.28 / n_columns
+        column_gap = 0.36 / n_columns
         width = (1 + column_gap) / n_columns - column_gap
 
         self._stacked = stacked

@@ -30,7 +30,7 @@ def boxplots_figure(cohort: Cohort, scores: FloatArray, titles: Sequence[str] = 
     """A panel for each column of scores. Boxes use every curve, even if points are sampled."""
     groups, shown = label_groups(cohort.labels), drawn(len(cohort), MOST_POINTS)
     n_panels = scores.shape[1]
-    canvas = Canvas(n_panels, 2 if n_panels == 4 else 3, row_height=200)
+    canvas = Canvas(n_panels, 2, row_height=190)
     place = sum(index * group.members for index, group in enumerate(groups))
     jittered = np.asarray(place + (np.arange(len(cohort)) * _GOLDEN_STEP % 1 - 0.5) / 2, float)
     for panel, column in enumerate(scores.T):

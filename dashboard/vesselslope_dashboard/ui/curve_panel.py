@@ -53,6 +53,7 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
         for doubt in view.doubts:
             st.warning(safe.markdown(doubt))
     # Side by side where there is room, and one under the other on a tablet.
+    st.html("<style>.st-key-curve > div:first-child { min-width: min(100%, 440px); }</style>")
     with st.container(horizontal=True, key="curve"):
         picture, details = st.container(width="stretch"), st.container(width=290)
     stents: list[tuple[float, float]] = []

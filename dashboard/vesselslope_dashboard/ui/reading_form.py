@@ -74,15 +74,6 @@ def draw_reading_form(intake: Intake, name: str) -> None:
         )
 
     with st.form(f"{prefix} form", border=False, enter_to_submit=False):
-        columns = dict(options.columns)
-        if roles:
-            st.markdown("**What each column is**")
-        with st.container(horizontal=True):
-            for heading, role in roles.items():
-                # The key holds the role, so that the box follows the reader when that changes.
-                label, key = safe.markdown(heading[:40]), f"role {heading} {role}"
-                if (chosen := choose(label, key, ROLES, role, _ROLE_NAMES)) != role:
-                    columns[heading] = chosen
         st.markdown("**How to read the values**")
         with st.container(horizontal=True):
             kept = st.multiselect(
@@ -117,6 +108,15 @@ def draw_reading_form(intake: Intake, name: str) -> None:
                 placeholder="such as qfr",
                 width=_FIELD_WIDTH,
             )
+        columns = dict(options.columns)
+        if roles:
+            st.markdown("**What each column is**")
+        with st.container(horizontal=True):
+            for heading, role in roles.items():
+                # The key holds the role, so that the box follows the reader when that changes.
+                label, key = safe.markdown(heading[:40]), f"role {heading} {role}"
+                if (chosen := choose(label, key, ROLES, role, _ROLE_NAMES)) != role:
+                    columns[heading] = chosen
         with st.container(horizontal=True):
             applied = st.form_submit_button("Read again", type="primary")
             forgotten = st.form_submit_button("Back to automatic")

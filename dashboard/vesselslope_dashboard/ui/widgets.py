@@ -88,6 +88,15 @@ def download(label: str, file_name: str, make: Callable[[], bytes | str], key: s
     )
 
 
+def asked_for(is_done: bool, label: str, **options: Any) -> bool:
+    """A button for long work, which goes away once it has been pressed."""
+    slot = st.empty()
+    if is_done or slot.button(label, **options):
+        slot.empty()
+        return True
+    return False
+
+
 def note(text: str) -> None:
     if text:
         st.caption(safe.markdown(text))

@@ -18,6 +18,7 @@ from vesselslope_dashboard.figures.components import (
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
+    asked_for,
     chart,
     lazy_tabs,
     method_title,
@@ -28,7 +29,8 @@ from vesselslope_dashboard.ui.workspace import Workspace, workspace
 
 
 def bands_button(space: Workspace) -> bool:
-    return space.dataset.knows("bootstrap", space.settings) or st.button(
+    return asked_for(
+        space.dataset.knows("bootstrap", space.settings),
         "Add 95% bands",
         help="Refits the model to 100 resamples of the patients, which takes a while.",
     )

@@ -15,6 +15,7 @@ from vesselslope_dashboard.ui.classifying import choose_inputs, predicted_listin
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
+    asked_for,
     clickable_table,
     download,
     lazy_tabs,
@@ -31,9 +32,7 @@ def tested(space: Workspace) -> CrossValidation | None:
         f"patient's {cohort.noun}s stay together, and the components are found afresh without the "
         "ones tested."
     )
-    if not space.dataset.knows("validation", key) and not st.button(
-        "Test the classifier", type="primary"
-    ):
+    if not asked_for(space.dataset.knows("validation", key), "Test the classifier", type="primary"):
         return None
     model = space.analysis().model
     measures = space.dataset.measures(space.thresholds) if cohort.is_coronary else None

@@ -10,7 +10,7 @@ from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard import _wording as wording
-from vesselslope_dashboard._listings import measures_listing, roster_listing
+from vesselslope_dashboard._listings import measure_columns, measures_listing, roster_listing
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
@@ -85,9 +85,15 @@ def draw_list(space: Workspace, first_tab: str) -> None:
                 ]
     if analysis:
         with st.spinner("Comparing each refit with its own curve…"):
-            listing["Poor refit"] = np.any(analysis.captured < wording.POOR_CAPTURE, axis=1)
+            is_poor = np.any(analysis.captured < wording.POOR_CAPTURE, axis=1)
+        listing["Refit"] = np.where(is_poor, "poor", "")
     note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
-    if (clicked := clickable_table(listing[keep], "list", height=440)) is not None:
+    formats = {
+        heading: st.column_config.NumberColumn(format=f"%.{decimals}f")
+        for heading, decimals in measure_columns(cohort).values()
+    }
+    clicked = clickable_table(listing[keep], "list", height=440, column_config=formats)
+    if clicked is not None:
         space.dataset.selected = clicked
         st.session_state["next vessel tab"] = first_tab
         st.rerun()

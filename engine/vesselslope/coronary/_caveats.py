@@ -16,6 +16,8 @@ _LONGEST_FOCAL_MM = 30.0
 # A lone point stands this far from neighbours that are within the distance after it.
 _LONE_RATIO_STEP, _LONE_DIAMETER_SHARE, _NEIGHBOURLY_MM = 0.05, 0.7, 1.0
 _NOTABLE_STENOSIS = 15.0
+# A lumen narrows abruptly if it was this many times as wide this far upstream.
+_ABRUPT_NARROWING, _ABRUPT_MM = 1.3, 10.0
 
 
 def coverage_caveats(name: str, points: Observations, first: float, last: float) -> Iterator[str]:
@@ -47,7 +49,10 @@ def pullback_caveats(
 def lumen_caveats(lumen: Lumen, points: Observations, mm_per_unit: float) -> Iterator[str]:
     if lumen.percent_stenosis < _NOTABLE_STENOSIS:
         return
-    if not lumen.recovers:
+    upstream = np.interp(
+        lumen.position[lumen.throat] - _ABRUPT_MM / mm_per_unit, lumen.position, lumen.diameter
+    )
+    if not lumen.recovers and upstream > _ABRUPT_NARROWING * lumen.minimum_diameter:
         yield (
             "The lumen does not widen again after its narrowest point. That was taken for a step "
             "down in size; if it is a stenosis, it is tighter than shown."

@@ -1,0 +1,52 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+import vesselslope as vs
+from support import ROOT
+from vesselslope_dashboard._cli import main
+
+REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def examples(language):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", REFERENCE, re.DOTALL))
+
+
+def test_python_examples(clone):
+    exec(examples("python"), names := {})
+    assert (names["scores"].shape, names["chances"].shape) == ((4, 5), (35, 4))
+
+
+def test_command_line_examples_and_the_columns_that_the_reference_lists(clone):
+    assert [main(shlex.split(line)[1:]) for line in examples("sh").splitlines()] == [0, 0, 0]
+    listed = dict(re.findall(r"\| `(\w+\.csv)` \| `([^`…<]+)` \|", REFERENCE))
+    assert len(listed) == 5
+    for name, columns in listed.items():
+        header = (clone / "results" / name).read_text(encoding="utf-8").partition("\n")[0]
+        assert header == columns.replace(" ", "")
+
+
+def test_every_public_name_is_in_the_reference():
+    assert [name for name in vs.__all__ if name not in REFERENCE] == []
+
+
+def test_links():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("sample_data/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path
+            assert target.exists(), (page.name, path)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
