@@ -17,9 +17,20 @@ from vesselslope.evaluation._rank_tests import usable_labels
 from vesselslope.methods._estimator import NOT_CONVERGED
 from vesselslope_dashboard import _listings as listings
 from vesselslope_dashboard import _wording as wording
+from vesselslope_dashboard._component_wording import (
+    component_sentence,
+    neighbours_sentence,
+    shares_sentence,
+)
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import Results, settings_record
 from vesselslope_dashboard._resources import is_sample
+from vesselslope_dashboard._vessel_wording import (
+    key_numbers,
+    poor_fit_sentence,
+    stent_caveat,
+    stent_outcome,
+)
 from vesselslope_dashboard.figures.components import component_figure
 from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, standing_figure
@@ -60,7 +71,7 @@ def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, fl
     if view.vessel and view.vessel.lesions:
         parts.append(_section("Focal drops", _table(listings.lesions_listing(cohort, view.vessel))))
     if analysis:
-        poor = wording.poor_fit_sentence(view.captured(analysis.model.method), cohort.noun)
+        poor = poor_fit_sentence(view.captured(analysis.model.method), cohort.noun)
         parts += [
             _section(
                 f"How much of the {cohort.noun}'s own derivative the refit captures",
@@ -76,7 +87,7 @@ def _clinical_parts(
 ) -> list[str]:
     boxes = "".join(
         f"<div>{escape(one.label)}<b>{escape(one.value)}</b>{escape(one.remark)}</div>"
-        for one in wording.key_numbers(view.cohort, vessel, view.thresholds)
+        for one in key_numbers(view.cohort, vessel, view.thresholds)
     )
     parts = [f'<div class="numbers">{boxes}</div>']
     if vessel.ruling:
@@ -87,11 +98,11 @@ def _clinical_parts(
             vessel.pullback.stented(stents).distal,
         )
         spans = " and ".join(f"{start:g}–{end:g} mm" for start, end in stents)
-        outcome = wording.stent_outcome(residual, view.thresholds)
+        outcome = stent_outcome(residual, view.thresholds)
         parts.append(
             _text(
                 f"Virtual stent at {spans}: predicted {ratio} {residual:.2f}, which {outcome}. "
-                f"{wording.stent_caveat(ratio)}",
+                f"{stent_caveat(ratio)}",
                 "warning",
             )
         )
@@ -120,11 +131,9 @@ def cohort_report(results: Results) -> str:
 def _component_parts(analysis: Analysis) -> list[str]:
     parts, cohort = [], analysis.cohort
     for k, neighbours in enumerate(close_neighbours(analysis.model)):
-        title = f"Component {k + 1}: {wording.shares_sentence(analysis, k)}"
-        body = _chart(component_figure(analysis, k)) + _text(
-            wording.component_sentence(analysis, k)
-        )
-        warning = _text(wording.neighbours_sentence(neighbours), "warning") if neighbours else ""
+        title = f"Component {k + 1}: {shares_sentence(analysis, k)}"
+        body = _chart(component_figure(analysis, k)) + _text(component_sentence(analysis, k))
+        warning = _text(neighbours_sentence(neighbours), "warning") if neighbours else ""
         parts.append(_section(title, body + warning))
     boxes = _chart(boxplots_figure(cohort, analysis.scores))
     parts.append(_section("Scores", _text(wording.sampling_note(cohort, MOST_POINTS)) + boxes))

@@ -10,8 +10,9 @@ from support import long_table, vessels, wavy_table
 from vesselslope._analysis import Analysis, Profiles
 from vesselslope.simulation._study import run_study
 from vesselslope_dashboard import _safe_text as safe
+from vesselslope_dashboard._component_wording import component_sentence
 from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._wording import component_sentence, value_axis
+from vesselslope_dashboard._wording import value_axis
 from vesselslope_dashboard.figures import components, curves, scores, studies
 from vesselslope_dashboard.figures.vessel import vessel_figure
 

@@ -82,6 +82,12 @@ def test_rows_sorted_by_anything_are_not_taken_for_stacked_runs(key):
     assert_same_cohort(cohort, vs.read_cohort(table))
 
 
+def test_western_accents_are_read_with_a_notice():
+    cohort = vs.read_cohort(named(TEXT.replace("SIM", "Noë Fâfô-Müller").encode("cp1252")))
+    assert cohort.ids[0] == "Noë Fâfô-Müller-001"
+    assert "cp1252" in messages(cohort, "converted")
+
+
 def test_data_frames_with_an_index_or_categories():
     assert_same_cohort(vs.read_cohort(TABLE.set_index(["vessel_id", "position_mm"])), CLEAN)
     assert_same_cohort(vs.read_cohort(TABLE.astype({"pattern": "category"})), CLEAN)

@@ -14,6 +14,12 @@ from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import Results
 from vesselslope_dashboard._listings import captured_listing, lesions_listing
 from vesselslope_dashboard._report import vessel_report
+from vesselslope_dashboard._vessel_wording import (
+    key_numbers,
+    poor_fit_sentence,
+    stent_caveat,
+    stent_outcome,
+)
 from vesselslope_dashboard.figures.scores import standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
@@ -85,7 +91,7 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
 
 def _draw_key_numbers(view: CurveView, vessel: Vessel) -> None:
     with st.container(horizontal=True, border=True):
-        for one in wording.key_numbers(view.cohort, vessel, view.thresholds):
+        for one in key_numbers(view.cohort, vessel, view.thresholds):
             st.metric(
                 one.label,
                 one.value,
@@ -140,7 +146,7 @@ def _draw_stent(
         wording.feature_name(view.cohort.ratio_feature or ""),
         pullback.stented(segments).distal,
     )
-    verdict = wording.stent_outcome(residual, view.thresholds)
+    verdict = stent_outcome(residual, view.thresholds)
     outcome.metric(
         f"Predicted {ratio} after stenting",
         f"{residual:.2f}",
@@ -148,7 +154,7 @@ def _draw_stent(
         delta_color="off",
         delta_arrow="off",
     )
-    outcome.caption(wording.stent_caveat(ratio))
+    outcome.caption(stent_caveat(ratio))
     return segments
 
 
@@ -160,7 +166,7 @@ def _draw_scores(view: CurveView, analysis: Analysis, dataset: Dataset) -> None:
         f"the share of the {cohort.noun}'s own squared derivative that it reproduces.",
     )
     text_table(captured_listing(view))
-    if poor := wording.poor_fit_sentence(view.captured(analysis.model.method), cohort.noun):
+    if poor := poor_fit_sentence(view.captured(analysis.model.method), cohort.noun):
         st.warning(safe.markdown(poor))
     st.markdown("**Scores against the cohort**")
     chart(standing_figure(analysis, view.curve), "standing chart")

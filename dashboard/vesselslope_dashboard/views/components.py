@@ -10,6 +10,11 @@ from vesselslope.evaluation._bootstrap import Bootstrap, close_neighbours
 from vesselslope.evaluation._comparison import recommend
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard import _wording as wording
+from vesselslope_dashboard._component_wording import (
+    component_sentence,
+    neighbours_sentence,
+    shares_sentence,
+)
 from vesselslope_dashboard.figures.components import (
     chosen_scores_figure,
     component_figure,
@@ -74,12 +79,12 @@ def draw_shapes(space: Workspace, analysis: Analysis) -> None:
         bands = bands_if(wanted, space, analysis)
     for k, neighbours in enumerate(close_neighbours(model)):
         with st.container(border=True, gap="xsmall"):
-            shares = safe.markdown(wording.shares_sentence(analysis, k))
+            shares = safe.markdown(shares_sentence(analysis, k))
             st.markdown(f"**Component {k + 1}** · {shares}")
             chart(component_figure(analysis, k, not unscaled, bands), f"component {k}")
-            st.markdown(safe.markdown(wording.component_sentence(analysis, k)))
+            st.markdown(safe.markdown(component_sentence(analysis, k)))
             if neighbours:
-                st.caption(f":material/warning: {wording.neighbours_sentence(neighbours)}")
+                st.caption(f":material/warning: {neighbours_sentence(neighbours)}")
 
 
 def draw_variance(space: Workspace, analysis: Analysis) -> None:

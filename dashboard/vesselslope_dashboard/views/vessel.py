@@ -9,8 +9,8 @@ from vesselslope import Thresholds
 from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard import _wording as wording
 from vesselslope_dashboard._listings import measure_columns, measures_listing, roster_listing
+from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, is_significant
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
@@ -80,12 +80,10 @@ def draw_list(space: Workspace, first_tab: str) -> None:
             if cohort.ratio_feature and st.toggle(
                 "Significant only", key="significant", persist_state="session"
             ):
-                keep &= [
-                    wording.is_significant(one, space.thresholds) for one in measures["distal_qfr"]
-                ]
+                keep &= [is_significant(one, space.thresholds) for one in measures["distal_qfr"]]
     if analysis:
         with st.spinner("Comparing each refit with its own curve…"):
-            is_poor = np.any(analysis.captured < wording.POOR_CAPTURE, axis=1)
+            is_poor = np.any(analysis.captured < POOR_CAPTURE, axis=1)
         listing["Refit"] = np.where(is_poor, "poor", "")
     note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
     formats = {

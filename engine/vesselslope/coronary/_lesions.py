@@ -92,11 +92,10 @@ def _merged(stretches: Sequence[_Stretch]) -> list[_Stretch]:
 
 @dataclass(frozen=True)
 class Ruling:
-    """A pattern, its reason, and the two numbers that decided it."""
+    """A pattern, its reason, and the diseased length outside the focal drops."""
 
     pattern: str
     reason: str
-    n_separate_drops: int
     diffuse_mm: float
 
 
@@ -138,4 +137,4 @@ def rule_on(
         pattern = "mixed" if lesions else "diffuse"
     else:
         pattern = ("none", "focal", "serial")[min(n_separate, 2)]
-    return Ruling(pattern, f"{drops}; {decline}.", n_separate, diffuse_mm)
+    return Ruling(pattern, f"{drops}; {decline}.", diffuse_mm)

@@ -17,7 +17,7 @@ _MARKS = (
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 _UNIT_SIGNS = "µ²°±§©®–—‘’“”€\u00a0"
-_NON_ASCII_WORD = re.compile(r"[A-Za-z]?[^\x00-\x7f]+[A-Za-z]?")
+_NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
 def as_utf8(data: bytes, encoding: str, source: str, notices: Notices) -> bytes:
@@ -62,11 +62,10 @@ def _western(data: bytes) -> str | None:
     if _UTF8_LETTER.search(data):
         return None
     text = data.decode("cp1252", "replace")
-    for word in {match[0] for match in _NON_ASCII_WORD.finditer(text)}:
-        odd = [letter for letter in word if not letter.isascii() and letter not in _UNIT_SIGNS]
-        in_a_word = word[0].isascii() or word[-1].isascii()
-        if odd and not (
-            in_a_word and len(odd) <= 2 and all("À" <= letter <= "ÿ" for letter in odd)
-        ):
+    for match in _NON_ASCII.finditer(text):
+        odd = [letter for letter in match[0] if letter not in _UNIT_SIGNS]
+        neighbours = text[max(match.start() - 1, 0) : match.end() + 1]
+        in_a_word = any(letter.isascii() and letter.isalpha() for letter in neighbours)
+        if odd and not (in_a_word and len(odd) <= 2 and all("À" <= one <= "ÿ" for one in odd)):
             return None
     return text
