@@ -77,7 +77,7 @@ def large_cohort(browser, url, path):
         ),
         "open Scores": lambda: (visitor.open("Scores"), visitor.sees("Only a random")),
         "open Data": lambda: (visitor.open("Data"), visitor.sees("Only a random")),
-        "open Vessel": lambda: (visitor.open("Vessel"), visitor.sees("Most similar")),
+        "open Vessel": lambda: (visitor.open("Vessel"), visitor.sees("Scores against")),
         "list all vessels, the first time": lambda: visitor.tab("All vessels", "Click a heading"),
     }
     for name, step in steps.items():

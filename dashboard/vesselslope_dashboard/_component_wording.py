@@ -6,6 +6,8 @@ from vesselslope._analysis import Analysis
 from vesselslope._quantities import describe
 from vesselslope._types import FloatArray
 
+# A high or a low score is drawn and described this many standard deviations from the mean.
+SD_SHOWN = 2
 # A component "acts mostly" over the shortest stretch that holds this share of it.
 _MAIN_SHARE = 0.7
 
@@ -28,6 +30,7 @@ def component_sentence(analysis: Analysis, component: int) -> str:
         ratio_index = model.features_.index(ratio)
         index = ratio_index if model.feature_shares_[component, ratio_index] >= 0.25 else index
     feature, shape = model.features_[index], model.eigenfunctions_[component, index]
+    high = model.mean_[index] + SD_SHOWN * np.sqrt(model.eigenvalues_[component]) * shape
     axis = analysis.shared_axis(feature)
     position = describe(cohort.position_name)
 
@@ -39,24 +42,27 @@ def component_sentence(analysis: Analysis, component: int) -> str:
 
     def effect(point: int) -> str:
         is_up, mean_is_up = shape[point] > 0, model.mean_[index, point] > 0
-        degree = "more" if is_up == mean_is_up else "less"
+        usual, contrary = ("rises", "falls") if mean_is_up else ("falls", "rises")
+        slope = f"{usual} {'more' if is_up == mean_is_up else 'less'} steeply"
+        if (high[point] > 0) != mean_is_up:
+            slope += f" (or even {contrary})"
         verb = (
             "is higher" if is_up else "is lower",
-            f"{'rises' if mean_is_up else 'falls'} {degree} steeply",
+            slope,
             "bends more upwards" if is_up else "bends more downwards",
         )[model.order]
         return f"{verb} near {place(point)}"
 
-    first, last = _shortest_stretch(shape**2, _MAIN_SHARE)
-    stretch = f"between {place(first)} and {place(last)}"
-    stretch = (
-        f"{stretch} of the way along" if axis.is_relative else f"at {position.label} {stretch}"
-    )
     peak = int(np.abs(shape).argmax())
     opposite = int((-np.sign(shape[peak]) * shape).argmax())
-    has_two_lobes = -shape[opposite] / shape[peak] >= 0.5
-    effects = " and ".join(map(effect, sorted([peak, opposite]) if has_two_lobes else [peak]))
-    return f"Acts mostly {stretch}: with a higher score, {describe(feature).label} {effects}."
+    lobes = sorted([peak, opposite]) if -shape[opposite] / shape[peak] >= 0.5 else [peak]
+    named = [*_shortest_stretch(shape**2, _MAIN_SHARE), *lobes]
+    stretch = f"{place(min(named))} and {place(max(named))}"
+    stretch = f"{stretch} of the way along" if axis.is_relative else f"{position.label} {stretch}"
+    effects = " and ".join(map(effect, lobes))
+    return (
+        f"Acts mostly between {stretch}: with a higher score, {describe(feature).label} {effects}."
+    )
 
 
 def _shortest_stretch(energy: FloatArray, share: float) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """One self-contained HTML file, for a vessel or for the cohort, that prints on A4."""
 
 from collections.abc import Sequence
+from datetime import date
 from html import escape
 
 import pandas as pd
@@ -26,6 +27,7 @@ from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import Results, settings_record
 from vesselslope_dashboard._resources import is_sample
 from vesselslope_dashboard._vessel_wording import (
+    changed_thresholds,
     key_numbers,
     poor_fit_sentence,
     stent_caveat,
@@ -64,6 +66,8 @@ def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, fl
     view = CurveView.of(cohort, curve, results.thresholds, filter(None, [analysis]))
     label = cohort.labels[curve]
     parts = [_text(f"{wording.label_name(cohort)} in the file: {label}.")] * bool(label)
+    patient = cohort.patient_ids[curve]
+    parts += [_text(f"Patient: {patient}.")] * bool(patient)
     parts += [_text(doubt, "warning") for doubt in view.doubts]
     if view.vessel:
         parts += _clinical_parts(view, view.vessel, stents)
@@ -71,13 +75,17 @@ def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, fl
     if view.vessel and view.vessel.lesions:
         parts.append(_section("Focal drops", _table(listings.lesions_listing(cohort, view.vessel))))
     if analysis:
+        reference = counted(analysis.model._fitted.n_curves, cohort.noun)
         poor = poor_fit_sentence(view.captured(analysis.model.method), cohort.noun)
         parts += [
             _section(
                 f"How much of the {cohort.noun}'s own derivative the refit captures",
                 _table(listings.captured_listing(view)) + (_text(poor, "warning") if poor else ""),
             ),
-            _section("Scores against the cohort", _chart(standing_figure(analysis, curve))),
+            _section(
+                f"Scores against the {reference} that the model was fitted on",
+                _chart(standing_figure(analysis, curve)),
+            ),
         ]
     return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", results, parts)
 
@@ -151,6 +159,7 @@ def _page(title: str, results: Results, parts: Sequence[str]) -> str:
     inputs = [f"SHA-256 {source.sha256}" for source in sources[:_MOST_DIGESTS]]
     facts = [origin, *([wording.analysis_summary(analysis)] if analysis else [])]
     warnings = [wording.SIMULATED_NOTE] * is_sample(results.cohort)
+    warnings += [changed_thresholds(results.thresholds)] * results.cohort.is_coronary
     warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
     record = settings_record(results) | {"inputs": inputs}
     rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]
@@ -160,7 +169,7 @@ def _page(title: str, results: Results, parts: Sequence[str]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
         f"</head><body><h1>{escape(title)}</h1>{_text(' · '.join(facts))}"
-        f"{_text(f'vesselslope {vesselslope.__version__}. {wording.DISCLAIMER}')}"
+        f"{_text(f'vesselslope {vesselslope.__version__}, {date.today()}. {wording.DISCLAIMER}')}"
         f"{''.join(_text(warning, 'warning') for warning in warnings)}{''.join(parts)}"
         f"{_section('Settings', settings)}</body></html>"
     )

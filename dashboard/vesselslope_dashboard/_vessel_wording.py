@@ -1,6 +1,6 @@
 """What is said of one vessel: its key numbers, its stent and its refit. Not yet escaped."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -16,8 +16,8 @@ POOR_CAPTURE = 0.4
 
 def stent_caveat(ratio: str) -> str:
     return (
-        f"This adds back the {ratio} lost inside the segments. It ignores the rise in flow after "
-        "stenting, and such predictions are known to be optimistic."
+        f"This adds back the {ratio} lost in the segments, ignores the change in flow, and is "
+        "known to be optimistic."
     )
 
 
@@ -27,6 +27,17 @@ class KeyNumber:
     value: str
     remark: str
     help: str
+
+
+def changed_thresholds(thresholds: Thresholds) -> str:
+    """Empty if all are at their defaults."""
+    defaults = asdict(Thresholds())
+    changed = [
+        f"{name.replace('_', ' ')} {value:g} (default {defaults[name]:g})"
+        for name, value in asdict(thresholds).items()
+        if value != defaults[name]
+    ]
+    return f"Changed thresholds: {', '.join(changed)}." if changed else ""
 
 
 def is_significant(distal: float, thresholds: Thresholds) -> bool:
@@ -85,7 +96,8 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
                 "Minimum lumen",
                 f"{lumen.minimum_diameter:.2f}{unit}",
                 at,
-                "The smoothed diameter where the lumen is narrowest against its reference.",
+                "The smoothed diameter at the worst stenosis, marked on the chart. A vessel that "
+                "tapers may be narrower still at its far end.",
             ),
             KeyNumber(
                 "Stenosis",

@@ -18,6 +18,10 @@ RANK_TEST_NOTE = (
     "effect size is the share of a score's ranks that the label explains. Curves of one patient "
     "count as independent."
 )
+TWIN_METHODS_NOTE = (
+    "DMFPCA and DMKL start from the same covariances and by default drop almost nothing, so they "
+    "nearly coincide. They part where DMKL keeps only K terms, as under the paper's settings."
+)
 ORDER_NAMES = ("values", "slope", "second derivative")
 
 

@@ -69,6 +69,8 @@ def test_curves_on_one_range_are_drawn_and_described_in_the_file_s_units():
     flipped = copy.copy(analysis.model)
     flipped.eigenfunctions_ = -flipped.eigenfunctions_
     assert "rises less steeply near 14" in component_sentence(replace(analysis, model=flipped), 0)
+    flipped.eigenvalues_ = 100 * flipped.eigenvalues_
+    assert "(or even falls) near 14" in component_sentence(replace(analysis, model=flipped), 0)
 
 
 def test_captured_is_one_less_the_relative_squared_error_where_the_curve_was_seen():

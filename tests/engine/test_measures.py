@@ -101,6 +101,15 @@ def test_without_millimetres_nothing_is_reported_along_the_vessel():
     assert (vessel.rule_pattern, len(lesions)) == ("", 0)
 
 
+def test_declaring_the_unit_of_position_does_not_change_the_stenosis():
+    diameter = np.interp(X, [0, 3, 20, 40, 80], [4.5, 2.2, 4, 4.4, 2.5])
+    table = pd.DataFrame({"id": "v", "position": 1.8 * X, "diameter": diameter})
+    unknown, known = (
+        vs.measure_vessels(vs.read_cohort(table, position_unit=unit))[0] for unit in ("auto", "mm")
+    )
+    assert unknown.percent_stenosis[0] == known.percent_stenosis[0]
+
+
 def test_a_stent_adds_back_the_loss_under_it_once():
     pullback = Pullback.of(X, ramps((20, 30, 0.2), (0, 80, 0.08)))
     assert pullback.stented([(20, 30)]).distal == pytest.approx(0.72 + 0.21)
@@ -174,6 +183,7 @@ FOCAL = ramps((25, 35, 0.2))
         ({"qfr": np.where(X < 40, np.nan, FOCAL)}, "QFR starts 40 mm after"),
         ({"qfr": np.where(X > 60, np.nan, FOCAL)}, "QFR ends 20 mm before"),
         ({"qfr": 0.78 - X / 4000}, "starts at 0.78"),
+        ({"diameter_mm": narrowed(2)}, "at the very start"),
         ({"diameter_mm": narrowed(79)}, "does not widen again"),
         ({"diameter_mm": np.where(X == 60, 0.2, narrowed(30))}, "rests on one point"),
         ({"qfr": np.where(X == 80, 0.5, FOCAL)}, "last point alone"),

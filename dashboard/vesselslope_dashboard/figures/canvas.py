@@ -49,6 +49,7 @@ class Canvas:
             "height": int(total) + _MARGIN["t"] + _MARGIN["b"],
             "margin": _MARGIN,
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
+            "modebar": {"orientation": "v"},
             "shapes": [],
             "annotations": [],
         }

@@ -10,6 +10,7 @@ from vesselslope._quantities import Quantity
 from vesselslope._types import FloatArray
 from vesselslope.evaluation._bootstrap import Bootstrap
 from vesselslope.methods._registry import METHODS
+from vesselslope_dashboard._component_wording import SD_SHOWN
 from vesselslope_dashboard._wording import feature_name, position_axis, value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
@@ -21,8 +22,6 @@ from vesselslope_dashboard.figures.colours import (
     NEUTRAL,
     feature_colour,
 )
-
-SD_SHOWN = 2
 
 
 def component_figure(

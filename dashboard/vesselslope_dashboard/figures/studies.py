@@ -73,6 +73,7 @@ def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
                     x=[1 + offset],
                     y=[reported],
                     hoverinfo="y",
+                    legendrank=2000,
                     **style,
                 )
         title = SETTINGS[setting].title

@@ -125,9 +125,23 @@ def _draw_profile(
         canvas.line(
             panel, vessel.lumen.position, vessel.lumen.reference, NEUTRAL, "Reference", 1, "dash"
         )
+        mark = {"color": LESION, "size": 9, "symbol": "triangle-up"}
+        x, y = [float(vessel.lumen.position[vessel.lumen.throat])], [vessel.lumen.minimum_diameter]
+        canvas.add(
+            panel,
+            "scatter",
+            "Minimum lumen",
+            x=x,
+            y=y,
+            mode="markers",
+            marker=mark,
+            hoverinfo="skip",
+        )
     if feature == cohort.ratio_feature:
         level = view.thresholds.significant_ratio
-        canvas.rule(panel, level, LESION, f"{level:.2f}")
+        canvas.rule(
+            panel, level, LESION, f"{level:.2f}" if level == round(level, 2) else f"{level:g}"
+        )
         lowest, highest = min(points.value.min(), level - 0.03), max(points.value.max(), 1)
         canvas.y_axis(panel, range=[float(lowest) - 0.02, float(highest) + 0.02])
         if stents and vessel and vessel.pullback:

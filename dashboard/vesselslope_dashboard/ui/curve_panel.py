@@ -15,6 +15,7 @@ from vesselslope_dashboard._export import Results
 from vesselslope_dashboard._listings import captured_listing, lesions_listing
 from vesselslope_dashboard._report import vessel_report
 from vesselslope_dashboard._vessel_wording import (
+    changed_thresholds,
     key_numbers,
     poor_fit_sentence,
     stent_caveat,
@@ -25,11 +26,12 @@ from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
 from vesselslope_dashboard.ui.workspace import Dataset
 
+_N_SIMILAR = 5
 _MOST_SEGMENTS = 6
 _STENT_STEP_MM = 0.5
 
 
-def draw_picker(dataset: Dataset) -> None:
+def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
     """A list to choose from or type into, with previous and next. Call it inside a row."""
     cohort, key = dataset.cohort, f"curve {dataset.serial}"
 
@@ -43,10 +45,26 @@ def draw_picker(dataset: Dataset) -> None:
         key=key,
         on_change=lambda: select(cohort.ids.index(st.session_state[key])),
         label_visibility="collapsed",
-        width=220,
+        width=180,
     )
     for label, curve in (("Previous", dataset.selected - 1), ("Next", dataset.selected + 1)):
         st.button(label, on_click=select, args=(curve,), disabled=not 0 <= curve < len(cohort))
+    if analysis and (similar := analysis.most_similar(dataset.selected, _N_SIMILAR).tolist()):
+        # The key follows the curve, so that the box empties once a choice has been followed.
+        similar_key = f"similar {dataset.serial} {dataset.selected}"
+        st.selectbox(
+            "Most similar by score",
+            similar,
+            None,
+            format_func=lambda other: " · ".join(
+                filter(None, [cohort.ids[other], cohort.labels[other]])
+            ),
+            key=similar_key,
+            on_change=lambda: select(st.session_state[similar_key]),
+            placeholder="Most similar by score",
+            label_visibility="collapsed",
+            width=200,
+        )
 
 
 def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = ()) -> None:
@@ -56,6 +74,7 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
     with st.container(gap="xsmall"):
         if view.vessel:
             _draw_key_numbers(view, view.vessel)
+            note(changed_thresholds(view.thresholds))
         for doubt in view.doubts:
             st.warning(safe.markdown(doubt))
     # Side by side where there is room, and one under the other on a tablet.
@@ -65,13 +84,13 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
     stents: list[tuple[float, float]] = []
     with details:
         if view.vessel and view.vessel.pullback and view.vessel.ruling:
+            with st.container(border=True, gap="xsmall"):
+                key = f"{dataset.serial} {curve}"
+                stents = _draw_stent(view, view.vessel, view.vessel.pullback, key)
             with st.container(border=True):
                 st.markdown(safe.markdown(view.vessel.ruling.reason))
                 if view.vessel.lesions:
                     text_table(lesions_listing(cohort, view.vessel))
-                stents = _draw_stent(
-                    view, view.vessel, view.vessel.pullback, f"{dataset.serial} {curve}"
-                )
         download(
             f"Report on this {cohort.noun}",
             "report.html",
@@ -79,7 +98,7 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
         )
         if analysis:
             with st.container(border=True):
-                _draw_scores(view, analysis, dataset)
+                _draw_scores(view, analysis)
     with picture:
         chart(vessel_figure(view, stents), "vessel chart")
         if analysis:
@@ -115,7 +134,7 @@ def _draw_stent(
 
     whole = snapped(pullback.position[0], pullback.position[-1])
     suggested = [snapped(lesion.start, lesion.end) for lesion in vessel.lesions]
-    outcome = st.container()
+    outcome, sliders = st.container(gap="xsmall"), st.container()
     key = f"{key} {suggested}"
     n_segments = st.number_input(
         "Segments",
@@ -131,7 +150,7 @@ def _draw_stent(
         start = pullback.stented(suggested).largest_drop(window)[1]
         suggested.append(snapped(start, min(start + window, whole[1])))
     segments = [
-        st.slider(
+        sliders.slider(
             f"Segment {index + 1} (mm)",
             *whole,
             span,
@@ -155,10 +174,11 @@ def _draw_stent(
         delta_arrow="off",
     )
     outcome.caption(stent_caveat(ratio))
+    sliders.caption(f"Length: {' and '.join(f'{end - start:g} mm' for start, end in segments)}")
     return segments
 
 
-def _draw_scores(view: CurveView, analysis: Analysis, dataset: Dataset) -> None:
+def _draw_scores(view: CurveView, analysis: Analysis) -> None:
     cohort = view.cohort
     st.markdown(
         "**How much the refit captures**",
@@ -170,14 +190,3 @@ def _draw_scores(view: CurveView, analysis: Analysis, dataset: Dataset) -> None:
         st.warning(safe.markdown(poor))
     st.markdown("**Scores against the cohort**")
     chart(standing_figure(analysis, view.curve), "standing chart")
-    if len(similar := analysis.most_similar(view.curve, 3)):
-        st.markdown("**Most similar by score**")
-    for rank, other in enumerate(similar.tolist()):
-        name = " · ".join(filter(None, [cohort.ids[other], cohort.labels[other]]))
-        st.button(
-            safe.markdown(name),
-            key=f"similar {rank}",
-            on_click=setattr,
-            args=(dataset, "selected", other),
-            type="tertiary",
-        )

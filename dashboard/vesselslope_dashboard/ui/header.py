@@ -13,7 +13,7 @@ from vesselslope_dashboard._report import cohort_report
 from vesselslope_dashboard._resources import is_sample
 from vesselslope_dashboard._wording import analysis_summary
 from vesselslope_dashboard.ui.widgets import download
-from vesselslope_dashboard.ui.workspace import Workspace
+from vesselslope_dashboard.ui.workspace import Intake, Workspace
 
 DATA_PAGE, VESSEL_PAGE = "views/data.py", "views/vessel.py"
 
@@ -30,11 +30,11 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
                 st.badge("Simulated data", color="orange")
             st.caption(safe.markdown(" · ".join(facts)), width="stretch")
             with st.popover("Download", icon=":material/download:"):
-                draw_downloads(results)
+                _draw_downloads(results)
         _draw_alerts(space, results.analysis, link_to_data)
 
 
-def draw_downloads(results: Results) -> None:
+def _draw_downloads(results: Results) -> None:
     if analysis := results.analysis:
         download("Scores (CSV)", "scores.csv", lambda: scores_csv(analysis))
     download(
@@ -43,6 +43,12 @@ def draw_downloads(results: Results) -> None:
     download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(results))
     if analysis:
         download("Model, to score others later", "model.json", lambda: _saved(analysis))
+
+
+def draw_refusal(intake: Intake, consequence: str = "") -> None:
+    if intake.error:
+        details = f"{safe.markdown(intake.error)}\n\n{safe.markdown(consequence)}"
+        st.error(f"**The upload was not used.** {details}")
 
 
 def open_curve(space: Workspace, curve: int | None) -> None:
@@ -57,10 +63,7 @@ def _draw_alerts(space: Workspace, analysis: Analysis | None, link_to_data: bool
     n_changes = sum(notice.kind == "converted" for notice in cohort.notices)
     link = ""
     if space.upload.error:
-        st.error(
-            f"**The upload was not used.** {safe.markdown(space.upload.error)}\n\n"
-            f"The results shown are still those of {safe.markdown(cohort.origin)}."
-        )
+        draw_refusal(space.upload, f"The results shown are still those of {cohort.origin}.")
         link = "Open the reading options"
     elif n_doubts:
         link = f"Some data were left out or look wrong: see {counted(n_doubts, 'note')}"

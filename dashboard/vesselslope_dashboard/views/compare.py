@@ -18,7 +18,7 @@ from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import to_csv
 from vesselslope_dashboard._listings import captured_listing
-from vesselslope_dashboard._wording import sampling_note
+from vesselslope_dashboard._wording import TWIN_METHODS_NOTE, sampling_note
 from vesselslope_dashboard.figures.components import overlay_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure
 from vesselslope_dashboard.figures.studies import held_out_figure
@@ -89,7 +89,8 @@ def draw_held_out(space: Workspace, methods: list[str]) -> None:
     chart(held_out_figure(space.cohort, tables), "held-out chart")
     note(
         "A fifth of the points are hidden, and predicted by integrating each refitted derivative. "
-        "Lower is better, and the noise sets a floor. Choose the K beyond which little is gained."
+        "Lower is better, and the noise sets a floor. Choose the K beyond which little is gained. "
+        "A line ends where its method finds no more components."
     )
 
 
@@ -112,7 +113,7 @@ space = workspace()
 cohort = space.cohort
 draw_header("Compare", space)
 advice = recommend(space.analysis().model, cohort)
-st.info(f"**{method_title(advice.method)}** suits these data: {advice.reason}.")
+st.info(f"**{method_title(advice.method)}** is likely to suit these data: {advice.reason}.")
 with st.container(horizontal=True, vertical_alignment="bottom"):
     usual = [name for name in METHODS if name != "joint" or len(cohort) <= _MOST_CURVES_FOR_ALL]
     methods = st.multiselect(
@@ -153,7 +154,8 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         draw_summary(analyses, scores)
         note(
             f"Signs are aligned with {method_title(methods[0])}'s, here and in the download. Each "
-            "method's percentages are of the variation that it estimates, so more is not better."
+            "method's percentages are of the variation that it estimates, so more is not better. "
+            f"{TWIN_METHODS_NOTE}"
         )
     elif tab == "Scores":
         k = choose_component(n_components)
@@ -169,7 +171,7 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         draw_run_times(space, methods)
     else:
         with st.container(horizontal=True):
-            draw_picker(space.dataset)
+            draw_picker(space.dataset, None)
         view = CurveView.of(cohort, space.dataset.selected, space.thresholds, analyses.values())
         chart(vessel_figure(view), "compared refits")
         st.markdown(f"**How much of the {cohort.noun}'s own derivative each refit captures**")

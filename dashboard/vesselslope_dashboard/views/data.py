@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from vesselslope._quantities import POSITION_MM
+from vesselslope._quantities import POSITION_MM, UNITLESS_DIAMETER
 from vesselslope_dashboard._listings import smoothing_listing
 from vesselslope_dashboard._resources import TEMPLATE
 from vesselslope_dashboard._wording import sampling_note
@@ -17,7 +17,9 @@ cohort, analysis = space.cohort, space.analysis_if_any()
 draw_header("Data", space, link_to_data=False)
 
 if space.upload.files:
-    lacks_unit = cohort.is_coronary and cohort.position_name != POSITION_MM
+    lacks_unit = cohort.is_coronary and (
+        cohort.position_name != POSITION_MM or cohort.diameter_feature == UNITLESS_DIAMETER
+    )
     with st.expander("Reading options", expanded=bool(space.upload.error) or lacks_unit):
         draw_reading_form(space.upload, "upload")
 else:

@@ -9,11 +9,11 @@ from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._export import Results, export_files, scores_csv, to_zip
 from vesselslope_dashboard._listings import scores_listing
 from vesselslope_dashboard._resources import is_sample
-from vesselslope_dashboard._wording import sampling_note
+from vesselslope_dashboard._wording import analysis_summary, sampling_note
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure
 from vesselslope_dashboard.ui.classifying import predicted_listing
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
-from vesselslope_dashboard.ui.header import draw_header
+from vesselslope_dashboard.ui.header import draw_refusal
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.sidebar import uploader
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, method_title, note, table
@@ -60,11 +60,13 @@ def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
     if error := st.session_state.pop("model error", ""):
         st.error(safe.markdown(error))
     name, saved = st.session_state.get(SAVED_KEY, ("", None))
-    reference = f"the cohort in use, {space.cohort.origin}"
-    if saved:
+    if not saved:
+        reference = f"{space.cohort.origin} ({analysis_summary(space.analysis())})"
+        reference += ", which is simulated" * is_sample(space.cohort)
+    else:
         fitted_on = counted(saved._fitted.n_curves, noun)
         method = f"{method_title(saved.method)}, K = {len(saved.eigenvalues_)}"
-        reference = f"{name} ({method}, fitted on {fitted_on})"
+        reference = f"{name} ({method}, fitted on {fitted_on}). The sidebar does not apply"
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**Reference:** {safe.markdown(reference)}.", width="stretch")
         if saved or space.newcomers.files:
@@ -78,13 +80,8 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
     cohort, noun = scored.cohort, scored.cohort.noun
     results = Results(cohort, dataset.options, scored, space.thresholds)
     with st.container():
-        note(
-            f"{counted(len(cohort), noun)} from {cohort.origin}{', simulated' * is_sample(cohort)}."
-        )
-        if not is_saved and is_sample(space.cohort):
-            st.warning(
-                "The reference is simulated. Upload your own in the sidebar, or a saved model."
-            )
+        scoring = f"{counted(len(cohort), noun)} from {cohort.origin}"
+        st.markdown(f"**Scored:** {safe.markdown(scoring)}{', simulated' * is_sample(cohort)}.")
         if any(notice.kind != "read" for notice in cohort.notices):
             st.warning("Some data were converted, left out or look wrong: see What was read.")
     tabs = ["Scores", f"One {noun}", *["Predicted labels"] * (not is_saved), "What was read"]
@@ -108,19 +105,19 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
             draw_notices(cohort)
         else:
             with st.container(horizontal=True):
-                draw_picker(dataset)
+                draw_picker(dataset, None)
             draw_curve(results, dataset)
 
 
 space = workspace()
 intake = space.newcomers
-draw_header(f"New {space.cohort.noun}s", space)
+st.title(f"New {space.cohort.noun}s", anchor=False)
 with st.container():
+    draw_refusal(space.upload)
     saved = draw_uploads(space)
     model = saved or space.analysis().model
     intake.read(model._fitted.scorer.domain.kind)
-    if intake.error:
-        st.error(f"**The upload was not used.** {safe.markdown(intake.error)}")
+    draw_refusal(intake)
     if intake.files:
         with st.expander("Reading options", expanded=bool(intake.error)):
             draw_reading_form(intake, "newcomers")

@@ -6,9 +6,10 @@ import streamlit as st
 from vesselslope._errors import counted
 from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, run_study, summarise
-from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._export import to_csv
+from vesselslope_dashboard._wording import TWIN_METHODS_NOTE
 from vesselslope_dashboard.figures.studies import MEASURES, simulation_figure
+from vesselslope_dashboard.ui.header import draw_refusal
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
     chart,
@@ -51,8 +52,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
         width="stretch",
     )
 with st.container(border=True):
-    if error := workspace().upload.error:
-        st.error(f"**The upload was not used.** {safe.markdown(error)}")
+    draw_refusal(workspace().upload)
     settings = st.multiselect(
         "Settings",
         list(SETTINGS),
@@ -85,6 +85,7 @@ if "study" in st.session_state:
         ran = f"{counted(results['run'].max(), 'run')} of each, seed {results['seed'].iloc[0]}."
         st.caption(ran, width="stretch")
         download("Every run (CSV)", "simulation_runs.csv", lambda: to_csv(results))
+    note(TWIN_METHODS_NOTE if {"dmfpca", "dmkl"} <= set(results["method"]) else "")
     names = {quantity.label: measure for measure, quantity in MEASURES.items()}
     for tab in lazy_tabs([*names, "Means"], "simulation tabs"):
         if tab == "Means":

@@ -10,7 +10,7 @@ from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import measure_columns, measures_listing, roster_listing
-from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, is_significant
+from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, changed_thresholds, is_significant
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
@@ -35,19 +35,19 @@ THRESHOLD_FIELDS = {
 def draw_one(space: Workspace) -> None:
     results, cohort, others = space.results(), space.cohort, []
     with st.container(horizontal=True, vertical_alignment="center"):
-        draw_picker(space.dataset)
+        draw_picker(space.dataset, results.analysis)
         label = cohort.labels[space.dataset.selected]
-        st.markdown(f"In the file: **{safe.markdown(label)}**" if label else "", width="stretch")
+        st.markdown(f"Label: **{safe.markdown(label)}**" if label else "", width="stretch")
         if results.analysis:
             others = st.multiselect(
                 "More refits",
                 list(METHODS),
                 format_func=method_title,
                 key="refits",
-                placeholder="Add other methods' refits",
+                placeholder="More refits",
                 label_visibility="collapsed",
                 persist_state="session",
-                width=290,
+                width=190,
             )
     more = [space.analysis(method) for method in others if method != space.settings.method]
     draw_curve(results, space.dataset, more)
@@ -86,6 +86,7 @@ def draw_list(space: Workspace, first_tab: str) -> None:
             is_poor = np.any(analysis.captured < POOR_CAPTURE, axis=1)
         listing["Refit"] = np.where(is_poor, "poor", "")
     note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
+    note(changed_thresholds(space.thresholds) if cohort.is_coronary else "")
     formats = {
         heading: st.column_config.NumberColumn(format=f"%.{decimals}f")
         for heading, decimals in measure_columns(cohort).values()
@@ -117,7 +118,7 @@ def draw_thresholds(space: Workspace) -> None:
 
 space = workspace()
 noun = space.cohort.noun
-tabs = [f"One {noun}", f"All {noun}s", *["Thresholds"] * space.cohort.is_coronary]
+tabs = [f"One {noun}", f"All {noun}s", *["Thresholds"] * bool(space.cohort.ratio_feature)]
 header = st.container()
 # A tab can only be opened from code before the tabs are drawn.
 if "next vessel tab" in st.session_state:

@@ -16,6 +16,7 @@ _LONGEST_FOCAL_MM = 30.0
 # A lone point stands this far from neighbours that are within the distance after it.
 _LONE_RATIO_STEP, _LONE_DIAMETER_SHARE, _NEIGHBOURLY_MM = 0.05, 0.7, 1.0
 _NOTABLE_STENOSIS = 15.0
+_OSTIAL_MM = 4.0
 # A lumen narrows abruptly if it was this many times as wide this far upstream.
 _ABRUPT_NARROWING, _ABRUPT_MM = 1.3, 10.0
 
@@ -54,9 +55,11 @@ def lumen_caveats(lumen: Lumen, points: Observations, mm_per_unit: float) -> Ite
     )
     if not lumen.recovers and upstream > _ABRUPT_NARROWING * lumen.minimum_diameter:
         yield (
-            "The lumen does not widen again after its narrowest point. That was taken for a step "
-            "down in size; if it is a stenosis, it is tighter than shown."
+            "The lumen does not widen again after the narrowing. That was taken for a step down "
+            "in size; if it is a stenosis, it is tighter than shown."
         )
+    if mm_per_unit * (lumen.position[lumen.throat] - lumen.position[0]) < _OSTIAL_MM:
+        yield "The narrowing is at the very start, so its reference diameter is an extrapolation."
     distance = mm_per_unit * np.abs(points.position - lumen.position[lumen.throat])
     near = np.sort(points.value[distance <= _NEIGHBOURLY_MM])
     if len(near) > 2 and near[0] < _LONE_DIAMETER_SHARE * near[1]:

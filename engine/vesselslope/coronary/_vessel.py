@@ -16,7 +16,9 @@ from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._thresholds import Thresholds
 
 _FEWEST_POINTS = 5
-# Smoothing needs some scale. Where positions have no unit, a vessel is taken to be this long.
+# Smoothing needs some scale. Positions without a unit are smoothed as mm if that gives a usual
+# length, and otherwise as if the vessel had the nominal one.
+_USUAL_LENGTH_MM = (15.0, 250.0)
 _NOMINAL_LENGTH_MM = 80.0
 # Outside this range, positions that claim to be mm are in some other unit.
 _LENGTH_RANGE_MM = (3.0, 1000.0)
@@ -55,12 +57,15 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
     first, last = cohort.extent[curve]
     in_mm, caveats = cohort.position_name == POSITION_MM, []
     if not in_mm:
-        caveats.append("Positions are not known to be in mm, so nothing along the vessel is.")
+        caveats.append(
+            "Lengths and lesions need positions in mm. Set their unit in the reading options."
+        )
     elif not _LENGTH_RANGE_MM[0] <= last - first <= _LENGTH_RANGE_MM[1]:
         in_mm = False
         caveats.append(f"A length of {last - first:g} mm is not a coronary's. Check the unit.")
 
-    scale = 1.0 if in_mm else _NOMINAL_LENGTH_MM / max(last - first, 1e-300)
+    like_mm = in_mm or _USUAL_LENGTH_MM[0] <= last - first <= _USUAL_LENGTH_MM[1]
+    scale = 1.0 if like_mm else _NOMINAL_LENGTH_MM / max(last - first, 1e-300)
 
     def profile(feature: str | None) -> Observations | None:
         if feature is None:

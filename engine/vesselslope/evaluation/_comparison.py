@@ -107,7 +107,7 @@ def recommend(model: DerivativeMFPCA, cohort: Cohort) -> Recommendation:
         doubts.append(np.trace(frame.T @ covariance.error_matrix @ frame) / np.trace(slopes))
         axes = leading_eigenpairs(slopes)[1][:, :_COMPONENTS_COMPARED]
         leading.append(covariance.departures @ frame @ axes)
-    doubt = f"noise and gaps leave up to {max(doubts):.0%} of the variation in slope uncertain"
+    doubt = f"the points leave up to {max(doubts):.0%} of the variation in slope uncertain"
     if max(doubts) < _NOTABLE_DOUBT:
         reason = f"each {noun}'s own points pin its slopes down well, so the methods will agree"
         return Recommendation("dmfpca", reason)

@@ -51,6 +51,9 @@ def convert_features(
     in_mm = all(unit in MM_PER_UNIT for unit in units.values())
     if not in_mm:
         _require_one_unit(sizes, [one.feature for one in sizes], list(units.values()), "diameter")
+        for one in sizes:
+            message = "is not stated to be in mm. Set the diameter unit in the reading options."
+            notices.add("read", one.source, f"Column {quote(one.feature.name)} {message}")
     spellings: dict[str, str] = {}
     named = []
     for one in series:
