@@ -19,24 +19,27 @@ from playwright.sync_api import sync_playwright
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "browser"))
 from driver import AT_REST, Visitor, launch_chromium, serving
 
-REPEATS = 9
+REPEATS = 5
 BARE = [
     *(sys.executable, "-m", "streamlit", "run", str(Path(__file__).with_name("bare_page.py"))),
     *("--server.address=127.0.0.1", "--server.headless=true", "--browser.gatherUsageStats=false"),
 ]
-# Changes whenever any chart's drawing does.
-DRAWING = """() => [...document.querySelectorAll('.js-plotly-plot')]
-    .map(plot => plot.querySelector('.js-line, .point')?.outerHTML ?? '').join()"""
-N_DRAWN = "document.querySelectorAll('.js-plotly-plot:has(.js-line, .point)').length"
+# Plotly gives a chart new trace data when it has taken in a new figure.
+MARK = (
+    "() => document.querySelectorAll('.js-plotly-plot').forEach(plot => plot.seen = plot._fullData)"
+)
+DRAWN = (
+    "[...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot.querySelector('.trace'))"
+)
 
 
 def timed(page, action, n_charts):
     time.sleep(0.5)
-    before = page.evaluate(DRAWING)
+    page.evaluate(MARK)
     started = time.perf_counter()
     action()
-    done = f"old => {N_DRAWN} == {n_charts} && ({AT_REST})() && ({DRAWING})() != old"
-    page.wait_for_function(done, arg=before)
+    is_new = f"{DRAWN}.some(plot => plot.seen !== plot._fullData)"
+    page.wait_for_function(f"{DRAWN}.length == {n_charts} && {is_new} && ({AT_REST})()")
     return time.perf_counter() - started
 
 
@@ -44,24 +47,26 @@ def one_visit(browser, url):
     page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
     started = time.perf_counter()
     page.goto(url)
-    page.wait_for_function(f"{N_DRAWN} > 0")
+    page.wait_for_function(f"{DRAWN}.length > 0")
     yield "first chart", time.perf_counter() - started
-    page.wait_for_function(f"{N_DRAWN} == 5 && ({AT_REST})()")
+    page.wait_for_function(f"{DRAWN}.length == 5 && ({AT_REST})()")
+
+    def click(element):
+        """Found beforehand, since Playwright's search takes longer on a fuller page."""
+        box = element.bounding_box()
+        return partial(page.mouse.click, box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
     def link(title):
-        return (
-            page.get_by_test_id("stTopNavLink")
-            .filter(visible=True)
-            .get_by_text(title, exact=True)
-            .click
-        )
+        links = page.get_by_test_id("stTopNavLink").filter(visible=True)
+        return click(links.get_by_text(title, exact=True))
 
-    slider = page.get_by_role("slider", name="Components (K)")
-    yield "change K", timed(page, partial(slider.press, "ArrowRight"), 6)
-    timed(page, partial(slider.press, "ArrowLeft"), 5)
+    page.get_by_role("slider", name="Components (K)").focus()
+    yield "change K", timed(page, partial(page.keyboard.press, "ArrowRight"), 6)
+    page.keyboard.press("ArrowLeft")
+    page.wait_for_function(f"{DRAWN}.length == 5 && ({AT_REST})()")
     yield "open Scores", timed(page, link("Scores"), 1)
     yield "open Vessel", timed(page, link("Vessel"), 2)
-    yield "next vessel", timed(page, page.get_by_role("button", name="Next").click, 2)
+    yield "next vessel", timed(page, click(page.get_by_role("button", name="Next")), 2)
     yield "open Components", timed(page, link("Components"), 5)
     page.context.close()
 

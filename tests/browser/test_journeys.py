@@ -29,11 +29,11 @@ def test_upload_choose_click_through_and_download(visit, tmp_path):
 
     cohort = vs.read_cohort(path)
     expected = vs.DerivativeMFPCA("dmkl", 4).fit_transform(cohort)
-    points = visitor.main.locator(".subplot.xy .scatterlayer .point").all()
+    points = visitor.main.locator(".scatterlayer .point").all()
     visitor.click_point(min(points, key=lambda point: point.bounding_box()["y"]))
     visitor.sees("Distal QFR")
     opened = visitor.main.get_by_role("combobox", name="Vessel").input_value()
-    assert opened == cohort.ids[expected[:, 0].argmax()]
+    assert opened == cohort.ids[expected.max(axis=1).argmax()]
 
     scores = pd.read_csv(visitor.download("Scores (CSV)"))
     assert (scores.vessel_id.tolist(), set(scores.method)) == (cohort.ids, {"dmkl"})

@@ -50,6 +50,13 @@ def test_bootstrap_bands_match_large_sample_theory():
     np.testing.assert_allclose(spread, 1.96 * np.sqrt(2 / 100), rtol=0.3)
 
 
+def test_eigenvalue_bands_reach_the_truth_although_noise_shrinks_the_estimate():
+    cohort = waves([4, 2, 1], 400, noise=0.8)
+    band = vs.bootstrap(fit(cohort, method="dmfpca"), cohort, 20).eigenvalues
+    assert band.estimate[2] < 0.7
+    assert np.all((band.lower < [16, 4, 1]) & (band.upper > [16, 4, 1]))
+
+
 def test_copies_of_one_patient_s_vessel_do_not_narrow_the_bands():
     cohort = waves([4, 2, 1], 30)
     copies = replace(cohort, patient_ids=list(cohort.ids))[np.repeat(np.arange(30), 4)]

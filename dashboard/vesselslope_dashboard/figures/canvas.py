@@ -19,7 +19,8 @@ CONFIG = {
     "showSendToCloud": False,
     "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "zoomIn2d", "zoomOut2d"],
 }
-_MARGIN = {"l": 10, "r": 10, "t": 34, "b": 48}
+# Fixed, because Plotly draws a figure again for every margin that it has to fit by itself.
+_MARGIN = {"l": 78, "r": 24, "t": 34, "b": 48, "autoexpand": False}
 
 
 class Canvas:
@@ -32,6 +33,7 @@ class Canvas:
         *,
         row_height: int | Sequence[int] = 220,
         stacked: bool = False,
+        **margin: int,
     ) -> None:
         n_columns = min(n_columns, n_panels)
         n_rows = -(-n_panels // n_columns)
@@ -42,12 +44,13 @@ class Canvas:
         column_gap = 0.36 / n_columns
         width = (1 + column_gap) / n_columns - column_gap
 
+        margin = _MARGIN | margin
         self._stacked = stacked
         self._traces: list[dict[str, Any]] = []
         self._in_legend: set[str] = set()
         self.layout: dict[str, Any] = {
-            "height": int(total) + _MARGIN["t"] + _MARGIN["b"],
-            "margin": _MARGIN,
+            "height": int(total) + margin["t"] + margin["b"],
+            "margin": margin,
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
             "modebar": {"orientation": "v"},
             "shapes": [],
@@ -60,8 +63,8 @@ class Canvas:
             up = np.clip(
                 [bottoms[row] / total, (bottoms[row] + heights[row]) / total], 0, 1
             ).tolist()
-            self.layout[f"xaxis{x[1:]}"] = {"domain": across, "anchor": y, "automargin": True}
-            self.layout[f"yaxis{y[1:]}"] = {"domain": up, "anchor": x, "automargin": True}
+            self.layout[f"xaxis{x[1:]}"] = {"domain": across, "anchor": y, "automargin": False}
+            self.layout[f"yaxis{y[1:]}"] = {"domain": up, "anchor": x, "automargin": False}
         if stacked:
             self.layout |= {"hovermode": "x", "hoversubplots": "axis"}
             cursor: dict[str, Any] = {
@@ -76,14 +79,14 @@ class Canvas:
         return "x" if self._stacked else f"x{suffix}", f"y{suffix}"
 
     def x_axis(self, panel: int, title: Quantity | None = None, **options: Any) -> None:
-        options |= {"title": {"text": safe.chart(title, 80), "standoff": 8}} if title else {}
+        options |= {"title": {"text": safe.chart(title, 80), "standoff": 10}} if title else {}
         self.layout[f"xaxis{self.axes(panel)[0][1:]}"] |= {"zeroline": False} | options
 
     def y_axis(self, panel: int, title: Quantity | None = None, **options: Any) -> None:
         if title:
             unit = f"<br>({safe.chart(title.unit, 30)})" if title.unit else ""
             text = safe.chart(title.label, 30) + unit
-            options |= {"title": {"text": text, "standoff": 12, "font": {"size": 12}}}
+            options |= {"title": {"text": text, "standoff": 8, "font": {"size": 12}}}
         self.layout[f"yaxis{self.axes(panel)[1][1:]}"] |= {"exponentformat": "power"} | options
 
     def add(self, panel: int, kind: str, name: str = "", **trace: Any) -> None:

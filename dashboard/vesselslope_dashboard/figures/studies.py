@@ -14,7 +14,7 @@ from vesselslope.simulation._study import SETTINGS
 from vesselslope_dashboard._wording import value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import INK, METHOD_COLOURS, METHOD_DASHES
-from vesselslope_dashboard.figures.scores import add_box
+from vesselslope_dashboard.figures.scores import add_boxes
 
 MEASURES = {
     "rmise_percent": Quantity("RMISE of the refits", "%"),
@@ -45,7 +45,7 @@ def held_out_figure(cohort: Cohort, errors: Mapping[str, FloatArray]) -> go.Figu
 def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
     """A panel for each setting, with a box for each method and, but for RMISE, component."""
     settings, methods = results["setting"].unique(), results["method"].unique()
-    canvas = Canvas(len(settings), 2, row_height=190)
+    canvas = Canvas(len(settings), 2, row_height=190, t=50)
     by_component = measure != "rmise_percent"
     width = 0.8 / len(methods)
     for panel, setting in enumerate(settings):
@@ -55,14 +55,11 @@ def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
         for index, method in enumerate(methods):
             title, colour = METHODS[method].title, METHOD_COLOURS[method]
             offset = (index - (len(methods) - 1) / 2) * width
-            for component in rows["component"].unique():
-                values = rows[(rows["method"] == method) & (rows["component"] == component)][
-                    measure
-                ]
-                place = float(component + offset)
-                add_box(
-                    canvas, panel, place, np.asarray(values, float), colour, title, 0.85 * width
-                )
+            errors = rows[rows["method"] == method].pivot(
+                index="run", columns="component", values=measure
+            )
+            places = np.asarray(errors.columns) + offset
+            add_boxes(canvas, panel, places, np.asarray(errors, float), colour, title, 0.85 * width)
             reported = dict(SETTINGS[setting].reported).get(method)
             if reported and not by_component:
                 style = {"mode": "markers", "marker": {"color": INK, "symbol": "x", "size": 10}}

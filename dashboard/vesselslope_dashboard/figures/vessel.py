@@ -24,7 +24,7 @@ from vesselslope_dashboard.figures.colours import (
     faded,
 )
 
-_SLICES = 160
+_SLICES = 120
 _SILHOUETTE_HEIGHT, _PANEL_HEIGHT = 70, 125
 _OWN = "Own curve"
 
@@ -36,7 +36,10 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
     lumen = vessel.lumen if vessel else None
     n_panels = len(features) + len(differentiated)
     heights = [_SILHOUETTE_HEIGHT] * bool(lumen) + [max(_PANEL_HEIGHT, 380 // n_panels)] * n_panels
-    canvas, first = Canvas(len(heights), row_height=heights, stacked=True), int(bool(lumen))
+    canvas, first = (
+        Canvas(len(heights), row_height=heights, stacked=True, t=62, r=84 if lumen else 24),
+        int(bool(lumen)),
+    )
     if vessel and lumen:
         _draw_silhouette(canvas, view, vessel, lumen)
     for panel, feature in enumerate(features, first):

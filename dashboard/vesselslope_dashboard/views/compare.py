@@ -160,7 +160,7 @@ for tab in lazy_tabs(tabs, "compare tabs"):
     elif tab == "Scores":
         k = choose_component(n_components)
         columns = np.column_stack([one[:, k] for one in scores.values()])
-        titles = [f"{method_title(method)} score {k + 1}" for method in methods]
+        titles = [f"{method_title(method)}, score {k + 1}" for method in methods]
         open_curve(
             space, clickable_chart(boxplots_figure(cohort, columns, titles), "compared boxplots")
         )

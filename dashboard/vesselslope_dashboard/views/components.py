@@ -54,7 +54,7 @@ def bands_if(wanted: bool, space: Workspace, analysis: Analysis) -> Bootstrap | 
     )
     note(
         "The 95% bands show, point by point, how a result would vary between cohorts of this size. "
-        "They leave out bias from smoothing, which is large in sparse or very noisy data."
+        "They leave out bias from smoothing, so they are too narrow in sparse or noisy data."
     )
     return bands
 

@@ -14,6 +14,7 @@ from vesselslope._types import FloatArray, IntArray
 from vesselslope.methods._alignment import match
 from vesselslope.methods._estimator import Band, DerivativeMFPCA
 from vesselslope.methods._parameters import feature_roughness, whole_number
+from vesselslope.methods._space import DerivativeSpace
 from vesselslope.smoothing._psplines import Penalty
 
 _FEWEST_PATIENTS = 10
@@ -45,8 +46,9 @@ def bootstrap(
     """Bands for the mean, eigenfunctions and eigenvalues of a model that was fitted to `cohort`.
 
     Patients are resampled with all their vessels. The basis and the P-spline penalty are held at
-    the model's; all else is refitted. The bands show sampling variation, not bias from smoothing.
-    The result depends on `seed` and not on `n_jobs`.
+    the model's; all else is refitted. The bands show sampling variation, not bias from smoothing,
+    except that an eigenvalue's upper limit allows for shrinkage. The result depends on `seed` and
+    not on `n_jobs`.
     """
     n_resamples = whole_number("n_resamples", n_resamples, 10, 100_000)
     if len(getattr(model, "scores_", ())) != len(cohort):
@@ -69,12 +71,28 @@ def bootstrap(
     # The spread itself is estimated, from no more resamples or patients than there are.
     reach = t.ppf(0.975, min(len(draws), n_patients) - 1)
     factor = np.exp(reach * np.log(eigenvalues).std(axis=0, ddof=1))
+    unshrunk = model.eigenvalues_ + _undetermined_variance(model, cohort)
     return Bootstrap(
         Band.around(model.mean_, reach * means.std(axis=0, ddof=1)),
         Band.around(model.eigenfunctions_, reach * eigenfunctions.std(axis=0, ddof=1)),
-        Band(model.eigenvalues_, model.eigenvalues_ / factor, model.eigenvalues_ * factor),
+        Band(model.eigenvalues_, model.eigenvalues_ / factor, unshrunk * factor),
         len(draws),
     )
+
+
+def _undetermined_variance(model: DerivativeMFPCA, cohort: Cohort) -> FloatArray:
+    """(K,) the variance along each component that predicted curves lack, being shrunk.
+
+    The features' errors may be correlated, so their standard deviations are added.
+    """
+    space, spread = DerivativeSpace(model._fitted.scorer.bases, model.order), []
+    for index, feature in enumerate(model._smooth(cohort).features):
+        part = model.weights_[index] * model._fitted.eigenfunctions[:, space.feature_of == index]
+        to_score = part @ space.frames[index].from_coefficients.T
+        spread.append(
+            np.sqrt(np.sum(to_score @ feature.covariance.error_matrix * to_score, axis=1))
+        )
+    return np.asarray(np.sum(spread, axis=0) ** 2, float)
 
 
 def close_neighbours(model: DerivativeMFPCA) -> list[list[int]]:
