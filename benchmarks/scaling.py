@@ -35,8 +35,7 @@ def main(folder):
     files = {f"{n:,} vessels": prepare(folder, n).with_suffix(".csv") for n in (185, 1850, 20_000)}
     files["185 vessels, 10 times the points"] = denser(folder, 10)
     rows = [
-        {"method": method, "cohort": name} | run_worker(sys.executable, "whole job", path, method)
-        for method in ("dmfpca", "joint")
+        {"cohort": name} | run_worker(sys.executable, "whole job", path, "dmfpca")
         for name, path in files.items()
     ]
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.2f}".format))

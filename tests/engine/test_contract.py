@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 import vesselslope as vs
 from support import long_table, wavy_table
 from vesselslope.methods._registry import METHODS
-from vesselslope.smoothing import _smoothed_cohort
+from vesselslope.smoothing import _crossproducts, _smoothed_cohort
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
@@ -82,6 +82,19 @@ def test_share_of_variance_keeps_the_fewest_components_that_reach_it(method):
     assert ratios[:-1].sum() < 0.9 <= ratios.sum()
     first = fit(wavy_table(4), method, 1).explained_variance_ratio_
     assert first == pytest.approx(ratios[:1], rel=1e-3)
+
+
+def test_a_pilot_gives_nearly_the_whole_cohort_s_fit_in_any_order_of_rows(method, monkeypatch):
+    table = wavy_table(5, n_curves=700, n_points=220)
+    piloted, backwards = fit(table, method), fit(table[::-1], method)
+    monkeypatch.setattr(_crossproducts, "_PILOT_CURVES", 700)
+    whole = fit(table, method)
+    assert not np.array_equal(piloted.scores_, whole.scores_)
+    np.testing.assert_allclose(piloted.eigenvalues_, whole.eigenvalues_, rtol=0.02)
+    refits, expected = (one.inverse_transform(one.scores_) for one in (piloted, whole))
+    assert np.sum((refits - expected) ** 2) < 0.003 * np.sum(expected**2)
+    np.testing.assert_allclose(backwards.scores_[::-1], piloted.scores_, atol=1e-6)
+    np.testing.assert_allclose(piloted.transform(vs.read_cohort(table)), piloted.scores_, atol=1e-6)
 
 
 def test_only_a_change_of_smoothing_smooths_again(method, monkeypatch):

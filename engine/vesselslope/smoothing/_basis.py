@@ -36,8 +36,10 @@ class Basis:
         """For each position, (M,) its first non-zero function and (degree + 1, M) their values."""
         scaled = position * self.n_segments
         first = np.minimum(scaled.astype(np.intp), self.n_segments - 1)
-        powers = np.vander(scaled - first, self.degree + 1, increasing=True)
-        return first, _segment_polynomials(self.degree) @ powers.T
+        powers = np.ones((self.degree + 1, len(position)))
+        for power in range(self.degree):
+            powers[power + 1] = powers[power] * (scaled - first)
+        return first, _segment_polynomials(self.degree) @ powers
 
     def differences(self, order: int) -> FloatArray:
         """(B - order, B) the matrix that takes differences of neighbouring coefficients."""

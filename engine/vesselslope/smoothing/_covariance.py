@@ -51,12 +51,18 @@ class Covariance:
 
 
 def fit_covariance(curves: CurveFits) -> Covariance:
-    residuals, noise, n_curves = curves.residuals, curves.noise_variance, len(curves.departures)
+    rows, noise = curves.residuals.pilot_rows(), curves.noise_variance
+    residuals, departures, n_curves = (
+        curves.residuals.take(rows),
+        curves.departures[rows],
+        len(rows),
+    )
     precision = curves.penalty.precision(residuals.basis)
-    departures, summed_variance = curves.departures, curves.summed_variance
+    summed_variance = n_curves * curves.error_variance
     # The departures' average belongs to the mean: above all its level, which so far was pinned.
-    shift = departures.mean(axis=0)
-    centred, spread = residuals.minus(shift), departures - shift
+    shift = curves.departures.mean(axis=0)
+    everyone = curves.residuals.minus(shift)
+    centred, spread = everyone.take(rows), departures - shift
 
     feedback = _freedom(precision, summed_variance, n_curves) / n_curves**2
     n_steps = int(np.clip(_MOST_FEEDBACK / feedback, 1, _MOST_STEPS))
@@ -70,8 +76,13 @@ def fit_covariance(curves: CurveFits) -> Covariance:
         errors = max(penalised_misfit(centred if step else residuals, departures) - penalty, 0.0)
         noise = (errors + noise * _freedom(precision, summed_variance, n_curves)) / centred.n_points
         precision = _inverse(matrix / noise)
+    if n_curves < everyone.n_curves:
+        # One more step with every curve, so that a shape too rare for the pilot is not shrunk away.
+        spread = everyone.solve(precision)
+        matrix = spread.T @ spread / len(spread) + error_matrix
+        precision = _inverse(matrix / noise)
     # Best linear unbiased prediction: Σ X' inv(X Σ X' + σ² I) y, worked in B dimensions.
-    predicted = centred.solve(precision)
+    predicted = everyone.solve(precision)
     return Covariance(
         matrix, noise, curves.mean + shift, precision, predicted, error_matrix, n_steps
     )

@@ -8,12 +8,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vesselslope._cohort import Observations
-from vesselslope._types import FloatArray
+from vesselslope._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import Basis
 
 # Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.
 _CURVES_PER_BLOCK = 32
-_POINTS_PER_BLOCK = 1 << 15
+_POINTS_PER_BLOCK = 1 << 13
+# A pilot has at least this many curves, and about this many points if that takes more.
+_PILOT_CURVES, _PILOT_POINTS = 250, 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +30,15 @@ class CrossProducts:
         X'X, with ``[i, j, k]`` holding entry (j + k, j).
     projections : (N, B)
         X'y.
-    sum_of_squares
-        y'y summed over the curves.
+    squares, counts : (N,)
+        y'y, and the number of points.
     """
 
     basis: Basis
     gram_bands: FloatArray
     projections: FloatArray
-    sum_of_squares: float
-    n_points: int
+    squares: FloatArray
+    counts: IntArray
 
     @classmethod
     def of(
@@ -51,24 +53,50 @@ class CrossProducts:
             block = slice(start, start + _POINTS_PER_BLOCK)
             first, local = basis.local_values(points.position[block])
             cell = points.curve[block] * basis.size + first
-            # Points are sorted, so those in one segment of one curve are neighbours.
-            runs = np.flatnonzero(np.diff(cell, prepend=-1))
-            cell = cell[runs]
+            # Points are sorted, so a block of them fills one short run of cells.
+            lowest, cell = cell[0], cell - cell[0]
             for row in range(width):
-                projections[cell + row] += np.add.reduceat(local[row] * values[block], runs)
-                products = np.add.reduceat(local[row] * local[row:], runs, axis=1)
-                bands[cell + row, : width - row] += products.T
+                run = slice(lowest + row, lowest + row + cell[-1] + 1)
+                projections[run] += np.bincount(cell, local[row] * values[block])
+                for lag in range(width - row):
+                    bands[run, lag] += np.bincount(cell, local[row] * local[row + lag])
         return cls(
             basis,
             bands.reshape(n_curves, basis.size, width),
             projections.reshape(n_curves, basis.size),
-            float(values @ values),
-            len(values),
+            np.asarray(np.bincount(points.curve, values**2, n_curves), float),
+            points.counts(n_curves),
         )
 
     @property
     def n_curves(self) -> int:
         return len(self.projections)
+
+    @cached_property
+    def n_points(self) -> int:
+        return int(self.counts.sum())
+
+    @cached_property
+    def sum_of_squares(self) -> float:
+        return float(self.squares.sum())
+
+    def pilot_rows(self) -> IntArray:
+        """Enough curves to settle what the whole cohort shares: all of them, unless it is large.
+
+        They are spread evenly by their values, so the choice does not depend on the order of rows.
+        """
+        enough = max(_PILOT_CURVES, self.n_curves * _PILOT_POINTS // self.n_points)
+        if enough >= self.n_curves:
+            return np.arange(self.n_curves)
+        ranked = np.argsort(self.projections.sum(axis=1), kind="stable")
+        return ranked[(2 * np.arange(enough) + 1) * self.n_curves // (2 * enough)]
+
+    def take(self, rows: IntArray) -> "CrossProducts":
+        """Those curves, which are in order if they are all."""
+        if len(rows) == self.n_curves:
+            return self
+        bands, projections = self.gram_bands[rows], self.projections[rows]
+        return CrossProducts(self.basis, bands, projections, self.squares[rows], self.counts[rows])
 
     @cached_property
     def pooled_gram(self) -> FloatArray:
@@ -87,10 +115,10 @@ class CrossProducts:
     def minus(self, coefficients: FloatArray) -> "CrossProducts":
         """The cross-products of what is left after subtracting a shared or a curve's own spline."""
         left = self.projections - self.gram_times(coefficients)
-        explained = float(np.sum((self.projections + left) * coefficients))
+        explained = np.sum((self.projections + left) * coefficients, axis=1)
         # If the spline fits exactly, the difference is rounding error, and may be negative.
-        remaining = max(self.sum_of_squares - explained, 1e-14 * self.sum_of_squares)
-        return replace(self, projections=left, sum_of_squares=remaining)
+        remaining = np.maximum(self.squares - explained, 1e-14 * self.squares)
+        return replace(self, projections=left, squares=remaining)
 
     def solve_banded(self, precision: FloatArray) -> tuple[FloatArray, float]:
         """Solve (X'X + precision) c = X'y for every curve, as one long banded system.

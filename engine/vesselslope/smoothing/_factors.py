@@ -81,11 +81,15 @@ def shared_parts(
 def fit_factors(separate: Sequence[CurveFits]) -> FactorFit:
     """Start from each feature's separately smoothed curves."""
     data = [fits.residuals.minus(-fits.mean) for fits in separate]
-    features, n_iterations, converged = _iterate(data, separate)
+    rows = max((one.pilot_rows() for one in data), key=len)
+    pilots = [replace(fits, departures=fits.departures[rows]) for fits in separate]
+    features, n_iterations, converged = _iterate([one.take(rows) for one in data], pilots)
     penalties, coefficients = [], []
     for one, fits, shared in zip(data, separate, shared_parts(features, data), strict=True):
         leftover = one.minus(shared)
-        penalty = fits.penalty if fits.is_fixed else _leftover_penalty(leftover, fits.penalty)
+        penalty = (
+            fits.penalty if fits.is_fixed else _leftover_penalty(leftover.take(rows), fits.penalty)
+        )
         penalties.append(penalty)
         coefficients.append(shared + leftover.solve_banded(penalty.precision(one.basis))[0])
     return FactorFit(features, penalties, coefficients, n_iterations, converged)

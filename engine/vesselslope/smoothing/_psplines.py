@@ -55,8 +55,8 @@ class CurveFits:
     mean : (B,)
     departures : (N, B)
         Each curve's coefficients less the mean's.
-    summed_variance : (B, B)
-        Of the departures' errors, over the curves, in units of the noise variance.
+    error_variance : (B, B)
+        Of a departure, on average, in units of the noise variance.
     residuals
         The cross-products of the data less the mean.
     is_fixed
@@ -66,7 +66,7 @@ class CurveFits:
     penalty: Penalty
     mean: FloatArray
     departures: FloatArray
-    summed_variance: FloatArray
+    error_variance: FloatArray
     residuals: CrossProducts
     noise_variance: float
     is_fixed: bool
@@ -74,19 +74,24 @@ class CurveFits:
 
 def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     """Smooth every curve about a pooled mean."""
-    basis = data.basis
+    basis, pilot = data.basis, data.take(data.pilot_rows())
     if roughness is None:
-        pooled = data.pooled_gram, data.projections.sum(axis=0), data.sum_of_squares, data.n_points
-        penalty = choose_penalty(data.minus(_penalised_mean(basis, *pooled)), Penalty(1, 0.1), 3.0)
-        penalty = choose_penalty(data.minus(_weighted_mean(data, penalty)[0]), penalty, 0.3)
+        target = pilot.projections.sum(axis=0)
+        rough_mean = _penalised_mean(
+            basis, pilot.pooled_gram, target, pilot.sum_of_squares, pilot.n_points
+        )
+        penalty = choose_penalty(pilot.minus(rough_mean), Penalty(1, 0.1), 3.0)
+        penalty = choose_penalty(pilot.minus(_weighted_mean(pilot, penalty)[0]), penalty, 0.3)
     else:
         penalty = roughness if isinstance(roughness, Penalty) else Penalty.fixed(roughness, basis)
-    mean, summed_variance = _weighted_mean(data, penalty)
+    mean, summed_variance = _weighted_mean(pilot, penalty)
     residuals = data.minus(mean)
     departures, _ = residuals.solve_banded(penalty.precision(basis))
     noise = noise_variance(residuals, departures)
     is_fixed = isinstance(roughness, float)
-    return CurveFits(penalty, mean, departures, summed_variance, residuals, noise, is_fixed)
+    return CurveFits(
+        penalty, mean, departures, summed_variance / pilot.n_curves, residuals, noise, is_fixed
+    )
 
 
 def noise_variance(residuals: CrossProducts, departures: FloatArray) -> float:
