@@ -53,7 +53,7 @@ def draw_refusal(intake: Intake, consequence: str = "") -> None:
 
 def open_curve(space: Workspace, curve: int | None) -> None:
     if curve is not None:
-        space.dataset.selected = curve
+        space.dataset.selected, space.is_switching_page = curve, True
         st.switch_page(VESSEL_PAGE)
 
 

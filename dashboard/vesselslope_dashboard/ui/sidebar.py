@@ -40,6 +40,11 @@ def draw_sidebar(space: Workspace) -> None:
     st.session_state.setdefault("k", PAPER_K)
     with st.sidebar:
         uploader("Upload profiles", space.upload, "upload")
+        # A page switch from code empties the uploader for one run, on the server only. Removing
+        # the last file straight afterwards then looks like no change, so it is caught here.
+        if space.upload.files and not st.session_state["upload"] and not space.is_switching_page:
+            space.upload.offer([])
+        space.is_switching_page = False
         # The features are needed below, so the domain is taken before its own widget is drawn.
         space.domain = st.session_state.get("domain", "own")
         space.upload.read(space.domain)

@@ -163,6 +163,7 @@ class Workspace:
     settings: Settings = field(default_factory=Settings)
     thresholds: Thresholds = field(default_factory=Thresholds)
     domain: str = "own"
+    is_switching_page: bool = False
     _samples: dict[str, Dataset] = field(default_factory=dict)
 
     @property
