@@ -75,8 +75,8 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
         if view.vessel:
             _draw_key_numbers(view, view.vessel)
             note(changed_thresholds(view.thresholds))
-        for doubt in view.doubts:
-            st.warning(safe.markdown(doubt))
+        if view.doubts:
+            st.warning("  \n".join(map(safe.markdown, view.doubts)))
     # Side by side where there is room, and one under the other on a tablet.
     st.html("<style>.st-key-curve > div:first-child { min-width: min(100%, 440px); }</style>")
     with st.container(horizontal=True, key="curve"):
