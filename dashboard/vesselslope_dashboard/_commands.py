@@ -1,6 +1,5 @@
 """What the analyze and simulate commands do."""
 
-import io
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
@@ -15,7 +14,7 @@ from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._read import build_cohort, survey
 from vesselslope.simulation._study import run_study, summarise
 from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
-from vesselslope_dashboard._export import Results, export_files, to_csv
+from vesselslope_dashboard._export import Results, export_files, model_json, to_csv
 from vesselslope_dashboard._presets import PAPER_K, paper_settings
 from vesselslope_dashboard._wording import analysis_summary
 
@@ -57,8 +56,7 @@ def analyze(args: Namespace) -> None:
         files["report.html"] = [_report(results, args.vessel).encode()]
     targets = {args.out / name: content for name, content in files.items()}
     if args.save_model and analysis:
-        analysis.model.save(text := io.StringIO())
-        targets[args.save_model] = [text.getvalue().encode()]
+        targets[args.save_model] = [model_json(analysis)]
     _write(targets, [*args.files, *filter(None, [args.model])])
 
     for notice in results.cohort.notices:

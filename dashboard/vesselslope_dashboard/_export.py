@@ -64,6 +64,11 @@ def scores_csv(analysis: Analysis) -> bytes:
     return to_csv(scores_table(analysis.cohort, analysis.model.method, analysis.scores))
 
 
+def model_json(analysis: Analysis) -> bytes:
+    analysis.model.save(file := io.StringIO())
+    return file.getvalue().encode()
+
+
 def settings_record(results: Results) -> dict[str, object]:
     cohort = results.cohort
     record: dict[str, object] = {

@@ -39,6 +39,10 @@ class Observations:
     def counts(self, n_curves: int) -> IntArray:
         return np.diff(np.searchsorted(self.curve, np.arange(n_curves + 1)))
 
+    def ranks(self) -> IntArray:
+        """Each point's place along its own curve, from 0."""
+        return np.arange(len(self.curve)) - np.searchsorted(self.curve, self.curve)
+
     def extent(self, n_curves: int) -> FloatArray:
         """(N, 2) each curve's first and last position; NaN where it has no point."""
         bounds = np.searchsorted(self.curve, np.arange(n_curves + 1))

@@ -1,14 +1,12 @@
 """The top of a page: its title, whose data these are, what needs attention, and the downloads."""
 
-import io
-
 import streamlit as st
 
 from vesselslope._analysis import Analysis
 from vesselslope._errors import counted
 from vesselslope.methods._estimator import NOT_CONVERGED
 from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._export import Results, export_files, scores_csv, to_zip
+from vesselslope_dashboard._export import Results, export_files, model_json, scores_csv, to_zip
 from vesselslope_dashboard._report import cohort_report
 from vesselslope_dashboard._resources import is_sample
 from vesselslope_dashboard._wording import analysis_summary
@@ -42,7 +40,7 @@ def _draw_downloads(results: Results) -> None:
     )
     download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(results))
     if analysis:
-        download("Model, to score others later", "model.json", lambda: _saved(analysis))
+        download("Model, to score others later", "model.json", lambda: model_json(analysis))
 
 
 def draw_refusal(intake: Intake, consequence: str = "") -> None:
@@ -77,8 +75,3 @@ def _draw_alerts(space: Workspace, analysis: Analysis | None, link_to_data: bool
         st.info(f"These data hold only {counted(available, 'component')}, so K is {available}.")
     if analysis and not analysis.model.converged_:
         st.warning(NOT_CONVERGED)
-
-
-def _saved(analysis: Analysis) -> str:
-    analysis.model.save(file := io.StringIO())
-    return file.getvalue()

@@ -64,7 +64,7 @@ def _choose_hidden(
 ) -> BoolArray:
     """A random share of the inner points. The ends stay, so the domain does not move."""
     counts = points.counts(n_curves)
-    rank = np.arange(len(points.curve)) - (np.cumsum(counts) - counts)[points.curve]
+    rank = points.ranks()
     hidden = (rank > 0) & (rank < counts[points.curve] - 1)
     hidden &= rng.random(len(rank)) < _HELD_OUT_SHARE
     kept = np.bincount(points.curve[~hidden], minlength=n_curves)

@@ -90,7 +90,7 @@ def _widening(points: Observations, n_curves: int) -> FloatArray:
 def _ends(points: Observations, n_curves: int, share: float) -> tuple[FloatArray, FloatArray]:
     """(N,) the medians of that share of each curve's first points, and of its last."""
     counts = points.counts(n_curves)
-    rank = np.arange(len(points.curve)) - (np.cumsum(counts) - counts)[points.curve]
+    rank = points.ranks()
     taken = np.ceil(share * counts)[points.curve]
     head, tail = points.where(rank < taken), points.where(rank >= counts[points.curve] - taken)
     return medians(head.curve, head.value, n_curves), medians(tail.curve, tail.value, n_curves)
