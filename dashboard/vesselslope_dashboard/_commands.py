@@ -3,7 +3,9 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, load_model
 from vesselslope._analysis import Analysis
@@ -33,20 +35,7 @@ def say(message: str) -> None:
 def analyze(args: Namespace) -> None:
     thresholds = _thresholds(dict(args.threshold or ()))
     saved = _saved_model(args)
-    options = ReadOptions(
-        saved._fitted.scorer.domain.kind if saved else args.domain or "own",
-        dict(args.column or ()),
-        dict(args.where or ()),
-        tuple(args.sheet or ()),
-        args.layout,
-        args.wide_feature,
-        args.position_unit,
-        args.diameter_unit,
-        args.direction,
-        args.decimal,
-        args.encoding,
-        args.unreadable,
-    )
+    options = _reading_options(args, saved)
     cohort = build_cohort(survey(args.files, options))
     analysis, remark = (Analysis.score(cohort, saved), "") if saved else _fit(cohort, args)
     results = Results(analysis.cohort if analysis else cohort, options, analysis, thresholds)
@@ -87,6 +76,17 @@ def simulate(args: Namespace) -> None:
     if args.out:
         tables = {"simulation_runs.csv": results, "simulation_summary.csv": summary}
         _write({args.out / name: [to_csv(table)] for name, table in tables.items()}, [])
+
+
+def _reading_options(args: Namespace, saved: DerivativeMFPCA | None) -> ReadOptions:
+    """Each option comes from the flag of its own name, but for those that can be repeated."""
+    given = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
+    given |= {"columns": dict(args.column or ()), "where": dict(args.where or ())}
+    given |= {"sheets": tuple(args.sheet or ())}
+    if saved:
+        given["domain"] = saved._fitted.scorer.domain.kind
+    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    return ReadOptions(**chosen)
 
 
 def _saved_model(args: Namespace) -> DerivativeMFPCA | None:
