@@ -3,10 +3,12 @@
 import re
 from dataclasses import dataclass
 
+from vesselslope._indices import INDICES
+
 POSITION_MM = "position_mm"
 DIAMETER = "diameter_mm"
 UNITLESS_DIAMETER = "diameter"
-PRESSURE_RATIOS = {"qfr": "QFR", "ffr": "FFR", "ifr": "iFR", "vffr": "vFFR", "uqfr": "μQFR"}
+PRESSURE_RATIOS = {name: index.label for name, index in INDICES.items()}
 PATTERNS = ("focal", "serial", "diffuse", "mixed")
 
 _SUFFIX_UNITS = (
