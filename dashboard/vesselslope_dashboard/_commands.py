@@ -23,7 +23,7 @@ from vesselslope_dashboard._wording import analysis_summary
 _MODEL_FLAGS = ("method", "k", "order", "weights", "smoothing", "domain", "save_model")
 _OPTIONAL_FILES = (
     *("scores.csv", "eigenvalues.csv", "eigenfunctions.csv", "derivatives.csv"),
-    *("vessels.csv", "lesions.csv", "report.html"),
+    *("vessels.csv", "lesions.csv", "stenoses.csv", "report.html"),
 )
 
 

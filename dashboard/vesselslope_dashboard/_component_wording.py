@@ -5,6 +5,7 @@ import numpy as np
 from vesselslope._analysis import Analysis
 from vesselslope._quantities import describe
 from vesselslope._types import FloatArray
+from vesselslope_dashboard._wording import feature_label
 
 # A high or a low score is drawn and described this many standard deviations from the mean.
 SD_SHOWN = 2
@@ -16,7 +17,9 @@ def shares_sentence(analysis: Analysis, component: int) -> str:
     """A component's share of the variation, and each feature's share of that."""
     model = analysis.model
     shares = zip(model.features_, model.feature_shares_[component], strict=True)
-    each = ", ".join(f"{describe(feature).label} {share:.0%}" for feature, share in shares)
+    each = ", ".join(
+        f"{feature_label(feature, model.features_)} {share:.0%}" for feature, share in shares
+    )
     whole = f"{model.explained_variance_ratio_[component]:.0%} of the variation"
     return f"{whole} ({each})" if len(model.features_) > 1 else whole
 
@@ -60,9 +63,8 @@ def component_sentence(analysis: Analysis, component: int) -> str:
     stretch = f"{place(min(named))} and {place(max(named))}"
     stretch = f"{stretch} of the way along" if axis.is_relative else f"{position.label} {stretch}"
     effects = " and ".join(map(effect, lobes))
-    return (
-        f"Acts mostly between {stretch}: with a higher score, {describe(feature).label} {effects}."
-    )
+    name = feature_label(feature, model.features_)
+    return f"Acts mostly between {stretch}: with a higher score, {name} {effects}."
 
 
 def _shortest_stretch(energy: FloatArray, share: float) -> tuple[int, int]:

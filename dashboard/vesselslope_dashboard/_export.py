@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 import vesselslope
-from vesselslope import Cohort, Thresholds, measure_vessels
+from vesselslope import Cohort, Thresholds
 from vesselslope._analysis import Analysis
 from vesselslope._tables import (
     derivatives_tables,
@@ -20,6 +20,8 @@ from vesselslope._tables import (
     notices_table,
     scores_table,
 )
+from vesselslope.coronary._measures import Measures
+from vesselslope.coronary._thresholds import applied
 from vesselslope.reading._options import ReadOptions
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._resources import is_sample
@@ -53,8 +55,8 @@ def export_files(results: Results) -> Files:
         files["eigenfunctions.csv"] = [to_csv(eigenfunctions_table(analysis))]
         files["derivatives.csv"] = _long_csv(derivatives_tables(analysis, results.grid_stride))
     if results.cohort.is_coronary:
-        vessels, lesions = measure_vessels(results.cohort, results.thresholds)
-        files["vessels.csv"], files["lesions.csv"] = [to_csv(vessels)], [to_csv(lesions)]
+        tables = vars(Measures.of(results.cohort, results.thresholds))
+        files |= {f"{name}.csv": [to_csv(table)] for name, table in tables.items()}
     files["notices.csv"] = [to_csv(notices_table(results.cohort))]
     files["settings.json"] = [json.dumps(settings_record(results), indent=2).encode() + b"\n"]
     return files
@@ -93,7 +95,7 @@ def settings_record(results: Results) -> dict[str, object]:
             "derivatives_grid_stride": results.grid_stride,
         }
     if cohort.is_coronary:
-        record["thresholds"] = asdict(results.thresholds)
+        record["thresholds"] = applied(results.thresholds, cohort.ratio_index)
     return record
 
 

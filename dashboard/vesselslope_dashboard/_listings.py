@@ -4,7 +4,7 @@ import pandas as pd
 
 from vesselslope import Cohort
 from vesselslope._analysis import Analysis
-from vesselslope._quantities import describe
+from vesselslope._quantities import DIAMETER, describe
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._rank_tests import rank_tests
 from vesselslope.methods._registry import METHODS
@@ -36,8 +36,9 @@ def measure_columns(cohort: Cohort) -> dict[str, tuple[str, int]]:
         "ppg": ("PPG", 2),
         "n_lesions": ("Drops", 0),
         "steepest_gradient_per_mm": ("Steepest (/mm)", 3),
-        "minimum_diameter_mm": ("Min. lumen (mm)", 2),
-        "percent_stenosis": ("Stenosis (%)", 0),
+        "percent_stenosis": ("Worst stenosis (%)", 0),
+        "minimum_diameter_mm": ("Lumen there (mm)", 2),
+        "narrowest_diameter_mm": ("Narrowest (mm)", 2),
         "length_mm": ("Length (mm)", 0),
     }
 
@@ -47,6 +48,8 @@ def measures_listing(cohort: Cohort, measures: pd.DataFrame) -> pd.DataFrame:
     table = roster_listing(cohort)
     if (measures["rule_pattern"] != "").any():
         table["By rule"] = measures["rule_pattern"]
+    if (measures["significant"] != "").any():
+        table["Significant"] = measures["significant"]
     for name, (heading, decimals) in measure_columns(cohort).items():
         if measures[name].notna().any():
             table[heading] = [round(value, decimals) for value in measures[name]]
@@ -64,11 +67,40 @@ def lesions_listing(cohort: Cohort, vessel: Vessel) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Span (mm)", "Peak (mm)", drop])
 
 
+def stenoses_listing(cohort: Cohort, vessel: Vessel) -> pd.DataFrame:
+    place = "{:.0f}".format if vessel.in_mm else "{:.3g}".format
+    rows = [
+        (
+            place(one.position),
+            f"{one.percent:.0f}%",
+            f"{one.minimum_diameter:.2f}",
+            f"{one.reference_diameter:.2f}",
+        )
+        for one in (vessel.lumen.stenoses if vessel.lumen else ())
+    ]
+    unit = " (mm)" * (cohort.diameter_feature == DIAMETER)
+    return pd.DataFrame(
+        rows, columns=["At" + " (mm)" * vessel.in_mm, "Stenosis", f"Lumen{unit}", f"Ref.{unit}"]
+    )
+
+
+def all_stenoses_listing(stenoses: pd.DataFrame) -> pd.DataFrame:
+    headings = {
+        "vessel_id": "Vessel",
+        "position_mm": "At (mm)",
+        "percent_stenosis": "Stenosis (%)",
+        "minimum_diameter_mm": "Lumen (mm)",
+        "reference_diameter_mm": "Reference (mm)",
+    }
+    shown = stenoses[list(headings)].round(2).round({"position_mm": 0, "percent_stenosis": 0})
+    return shown.dropna(axis=1, how="all").rename(columns=headings)
+
+
 def captured_listing(view: CurveView) -> pd.DataFrame:
     rows = [
         {"Refit": METHODS[method].title}
         | {
-            feature_name(feature): "–" if pd.isna(share) else f"{share:.0%}"
+            feature_name(feature, view.cohort.features): "–" if pd.isna(share) else f"{share:.0%}"
             for feature, share in view.captured(method).items()
         }
         for method in view.refits
@@ -97,7 +129,7 @@ def notices_listing(cohort: Cohort) -> pd.DataFrame:
 def smoothing_listing(analysis: Analysis) -> pd.DataFrame:
     rows = [
         (
-            feature_name(feature),
+            feature_name(feature, analysis.model.features_),
             f"{used['noise_sd']:.2g} {describe(feature).unit}".strip(),
             f"{used['lambda']:.2g}",
             int(used["n_basis"]),

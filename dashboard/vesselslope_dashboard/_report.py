@@ -9,9 +9,11 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 import vesselslope
-from vesselslope import measure_vessels
 from vesselslope._analysis import Analysis
 from vesselslope._errors import counted
+from vesselslope._indices import borrowed_note
+from vesselslope.coronary._measures import Measures
+from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._bootstrap import close_neighbours
 from vesselslope.evaluation._rank_tests import usable_labels
@@ -30,8 +32,9 @@ from vesselslope_dashboard._vessel_wording import (
     changed_thresholds,
     key_numbers,
     poor_fit_sentence,
-    stent_caveat,
-    stent_outcome,
+    stent_error,
+    stent_numbers,
+    stent_verdict,
 )
 from vesselslope_dashboard.figures.components import component_figure
 from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
@@ -75,6 +78,8 @@ def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, fl
     parts.append(f"<section>{_chart(vessel_figure(view, stents), most_height=700)}</section>")
     if view.vessel and view.vessel.lesions:
         parts.append(_section("Focal drops", _table(listings.lesions_listing(cohort, view.vessel))))
+    if view.vessel and view.vessel.lumen and view.vessel.lumen.stenoses:
+        parts.append(_section("Stenoses", _table(listings.stenoses_listing(cohort, view.vessel))))
     if analysis:
         reference = counted(analysis.model._fitted.n_curves, cohort.noun)
         poor = poor_fit_sentence(view.captured(analysis.model.method), cohort.noun)
@@ -101,19 +106,13 @@ def _clinical_parts(
     parts = [f'<div class="numbers">{boxes}</div>']
     if vessel.ruling:
         parts.append(_text(vessel.ruling.reason))
-    if stents and vessel.pullback:
-        ratio, residual = (
-            wording.feature_name(view.cohort.ratio_feature or ""),
-            vessel.pullback.stented(stents).distal,
-        )
+    if stents and vessel.pullback and (index := view.cohort.ratio_index):
+        stent = predict_stent(vessel.pullback, stents, index, vessel.target)
         spans = " and ".join(f"{start:g}–{end:g} mm" for start, end in stents)
-        outcome = stent_outcome(residual, view.thresholds)
+        values = ", ".join(f"{one.value} ({one.label.lower()})" for one in stent_numbers(stent))
+        outcome = f"Virtual stent at {spans}: predicted {index.label} {values}."
         parts.append(
-            _text(
-                f"Virtual stent at {spans}: predicted {ratio} {residual:.2f}, which {outcome}. "
-                f"{stent_caveat(ratio)}",
-                "warning",
-            )
+            _text(f"{outcome} {stent_verdict(stent)} {stent_error(view.cohort)}", "warning")
         )
     return parts
 
@@ -125,9 +124,12 @@ def cohort_report(results: Results) -> str:
     if results.analysis:
         parts += _component_parts(results.analysis)
     if cohort.is_coronary:
-        measures = measure_vessels(cohort[:_MOST_ROWS], results.thresholds)[0]
-        table = _table(listings.measures_listing(cohort[:_MOST_ROWS], measures))
-        parts += ["<h2>Vessels</h2>", _cut_short(len(cohort), "vessels.csv"), table]
+        measures = Measures.of(cohort[:_MOST_ROWS], results.thresholds)
+        table = _table(listings.measures_listing(cohort[:_MOST_ROWS], measures.vessels))
+        borrowed = _text(borrowed_note(cohort.ratio_feature) if cohort.ratio_feature else "")
+        parts += ["<h2>Vessels</h2>", borrowed, _cut_short(len(cohort), "vessels.csv"), table]
+        if len(measures.stenoses):
+            parts += ["<h2>Stenoses</h2>", _table(listings.all_stenoses_listing(measures.stenoses))]
     notices = listings.notices_listing(cohort)
     parts += [
         "<h2>What was read</h2>",
@@ -160,7 +162,9 @@ def _page(title: str, results: Results, parts: Sequence[str]) -> str:
     inputs = [f"SHA-256 {source.sha256}" for source in sources[:_MOST_DIGESTS]]
     facts = [origin, *([wording.analysis_summary(analysis)] if analysis else [])]
     warnings = [wording.SIMULATED_NOTE] * is_sample(results.cohort)
-    warnings += [changed_thresholds(results.thresholds)] * results.cohort.is_coronary
+    warnings += [
+        changed_thresholds(results.thresholds, results.cohort)
+    ] * results.cohort.is_coronary
     warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
     record = settings_record(results) | {"inputs": inputs}
     rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]

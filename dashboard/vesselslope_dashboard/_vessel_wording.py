@@ -1,24 +1,27 @@
 """What is said of one vessel: its key numbers, its stent and its refit. Not yet escaped."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
 from vesselslope import Cohort, Thresholds
 from vesselslope._errors import counted
 from vesselslope._quantities import describe
+from vesselslope.coronary._stent import StentPrediction
+from vesselslope.coronary._thresholds import applied
 from vesselslope.coronary._vessel import Vessel
-from vesselslope_dashboard._wording import feature_name
+from vesselslope_dashboard._wording import feature_label, feature_name
 
 # A refit that captures less of some feature than this describes its curve poorly.
 POOR_CAPTURE = 0.4
-
-
-def stent_caveat(ratio: str) -> str:
-    return (
-        f"This adds back the {ratio} lost in the segments, ignores the change in flow, and is "
-        "known to be optimistic."
-    )
+_STENT_ERRORS = {
+    "hyperaemia": "Adding back the loss ignores the rise in flow, and is known to be optimistic: "
+    "for QFR it was 0.07 above the FFR measured afterwards (95% limits −0.05 to +0.19; 274 "
+    "vessels, PMID 36321601). The correction has been tested in simulation only.",
+    "rest": "This adds back the loss, as flow at rest hardly changes. For iFR that was off by "
+    "0.036 ± 0.037 (73 lesions, PMID 29203079).",
+    "unknown": "This adds back the loss. If the pullback is hyperaemic, that is optimistic.",
+}
 
 
 @dataclass(frozen=True)
@@ -29,35 +32,56 @@ class KeyNumber:
     help: str
 
 
-def changed_thresholds(thresholds: Thresholds) -> str:
-    """Empty if all are at their defaults."""
-    defaults = asdict(Thresholds())
+def changed_thresholds(thresholds: Thresholds, cohort: Cohort) -> str:
+    """Empty if all are as they would be for the cohort's index."""
+    usual = applied(Thresholds(), cohort.ratio_index)
     changed = [
-        f"{name.replace('_', ' ')} {value:g} (default {defaults[name]:g})"
-        for name, value in asdict(thresholds).items()
-        if value != defaults[name]
+        f"{name.replace('_', ' ')} {value:g}"
+        + ("" if usual[name] is None else f" (default {usual[name]:g})")
+        for name, value in applied(thresholds, cohort.ratio_index).items()
+        if value != usual[name]
     ]
     return f"Changed thresholds: {', '.join(changed)}." if changed else ""
 
 
-def is_significant(distal: float, thresholds: Thresholds) -> bool:
-    """Judged at two decimals, so that the verdict always agrees with the number shown."""
-    return round(distal, 2) <= thresholds.significant_ratio
+def stent_numbers(stent: StentPrediction) -> list[KeyNumber]:
+    numbers = [
+        KeyNumber(
+            "Loss added back",
+            f"{stent.added_back:.2f}",
+            "",
+            "The distal value, plus what is lost under the stent.",
+        )
+    ]
+    if stent.flow_corrected is not None:
+        explanation = "Flow rises once the stenosis is gone, so the rest of the vessel loses more."
+        numbers.append(KeyNumber("Flow-corrected", f"{stent.flow_corrected:.2f}", "", explanation))
+    return numbers
 
 
-def stent_outcome(residual: float, thresholds: Thresholds) -> str:
-    reaches = round(residual, 2) >= thresholds.target_ratio
-    return f"{'reaches' if reaches else 'misses'} the target of {thresholds.target_ratio:.2f}"
+def stent_verdict(stent: StentPrediction) -> str:
+    if stent.target is None:
+        return "No verdict: this index has no known target. Set one under Thresholds."
+    if stent.verdict == "borderline":
+        return f"Borderline: the two disagree about the target of {stent.target:.2f}."
+    return f"This {stent.verdict} the target of {stent.target:.2f}."
+
+
+def stent_error(cohort: Cohort) -> str:
+    return _STENT_ERRORS[cohort.ratio_index.state if cohort.ratio_index else "unknown"]
 
 
 def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[KeyNumber]:
     numbers, ratio = [], feature_name(cohort.ratio_feature or "")
     if pullback := vessel.pullback:
-        verdict = "" if is_significant(pullback.distal, thresholds) else "not "
-        explanation = f"At the far end. Significant at or below {thresholds.significant_ratio:.2f}."
+        verdict = {True: "significant", False: "not significant", None: "no verdict"}
+        limit = "" if vessel.cutoff is None else f" Significant at or below {vessel.cutoff:.2f}."
         numbers.append(
             KeyNumber(
-                f"Distal {ratio}", f"{pullback.distal:.2f}", f"{verdict}significant", explanation
+                f"Distal {ratio}",
+                f"{pullback.distal:.2f}",
+                verdict[vessel.is_significant],
+                f"At the far end.{limit}",
             )
         )
     if pullback and vessel.ruling:
@@ -82,28 +106,36 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
                 f"Mainly focal from {thresholds.focal_ppg:.2f}.",
             ),
             KeyNumber(
-                f"Steepest {ratio} drop",
+                "Steepest drop",
                 f"{gradient:.3f}/mm",
                 f"at {place:.0f} mm{major}",
-                f"Over one millimetre. Major from {thresholds.major_gradient:g} per mm.",
+                f"{ratio} lost over 1 mm. Major from {thresholds.major_gradient:g} per mm.",
             ),
         ]
     if lumen := vessel.lumen:
         unit = f" {describe(cohort.diameter_feature or '').unit}".rstrip()
-        at = f"at {lumen.position[lumen.throat]:.0f} mm" if vessel.in_mm else ""
+        worst, (narrowest, narrowest_at) = lumen.worst, lumen.narrowest
+        at = "at {:.0f} mm".format if vessel.in_mm else "".format
         numbers += [
             KeyNumber(
-                "Minimum lumen",
-                f"{lumen.minimum_diameter:.2f}{unit}",
-                at,
-                "The smoothed diameter at the worst stenosis, marked on the chart. A vessel that "
-                "tapers may be narrower still at its far end.",
+                "Worst stenosis",
+                f"{worst.percent:.0f}%",
+                at(worst.position) if lumen.stenoses else "too mild to list",
+                "By diameter, against a taper fitted to the vessel's healthier stretches. "
+                f"Stenoses are listed from {thresholds.least_stenosis_percent:g}%.",
             ),
             KeyNumber(
-                "Stenosis",
-                f"{lumen.percent_stenosis:.0f}%",
-                f"reference {lumen.reference_diameter:.2f}{unit}",
-                "By diameter, against a taper fitted to the vessel's healthier stretches.",
+                "Lumen there",
+                f"{worst.minimum_diameter:.2f}{unit}",
+                f"reference {worst.reference_diameter:.2f}",
+                "The smoothed diameter at the worst stenosis, and the healthy one expected there.",
+            ),
+            KeyNumber(
+                "Narrowest lumen",
+                f"{narrowest:.2f}{unit}",
+                at(narrowest_at),
+                "The smallest smoothed diameter anywhere. In a vessel that tapers it is often the "
+                "far end, and no stenosis.",
             ),
         ]
     return numbers
@@ -112,7 +144,7 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
 def poor_fit_sentence(captured: dict[str, float], noun: str) -> str:
     """Empty if the components describe the curve well enough."""
     poor = [
-        f"{share:.0%} for {describe(name).label}"
+        f"{share:.0%} for {feature_label(name, captured)}"
         for name, share in captured.items()
         if share < POOR_CAPTURE
     ]

@@ -1,6 +1,7 @@
 """Names, units and notes that follow the file. All of it is plain text, not yet escaped."""
 
 import traceback
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,15 @@ TWIN_METHODS_NOTE = (
 ORDER_NAMES = ("values", "slope", "second derivative")
 
 
-def feature_name(feature: str) -> str:
-    label = describe(feature).label
+def feature_label(feature: str, among: Iterable[str] = ()) -> str:
+    """Without its unit, unless only that tells it from one of the others."""
+    quantity = describe(feature)
+    twins = [one for one in among if describe(one).label.casefold() == quantity.label.casefold()]
+    return str(quantity) if len(twins) > 1 else quantity.label
+
+
+def feature_name(feature: str, among: Iterable[str] = ()) -> str:
+    label = feature_label(feature, among)
     return label if feature in PRESSURE_RATIOS else label[:1].upper() + label[1:]
 
 

@@ -1,8 +1,10 @@
 """The dashboard's entry script. Streamlit runs it, and then one page, on every redraw."""
 
 import streamlit as st
+from streamlit.navigation.page import StreamlitPage
 
-from vesselslope import InputError
+from vesselslope import Cohort, InputError
+from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._privacy import keep_data_on_this_machine
 from vesselslope_dashboard._resources import PACKAGE
@@ -10,6 +12,27 @@ from vesselslope_dashboard._wording import unexpected
 from vesselslope_dashboard.ui.header import DATA_PAGE, VESSEL_PAGE
 from vesselslope_dashboard.ui.sidebar import draw_sidebar
 from vesselslope_dashboard.ui.workspace import workspace
+
+
+def pages(cohort: Cohort) -> list[StreamlitPage]:
+    noun, is_few = cohort.noun, len(cohort) < FEWEST_CURVES
+
+    def of_components(name: str, title: str, default: bool = False) -> StreamlitPage:
+        # Streamlit leaves a page whose address has gone for the default one. So an upload of too
+        # few curves opens on their own measures, and not on a refusal.
+        address = f"{name}-unavailable" if is_few else name
+        return st.Page(f"views/{name}.py", title=title, url_path=address, default=default)
+
+    return [
+        st.Page(DATA_PAGE, title="Data"),
+        of_components("components", "Components", default=not is_few),
+        of_components("scores", "Scores"),
+        st.Page(VESSEL_PAGE, title=noun.capitalize(), default=is_few),
+        of_components("patterns", "Patterns" if noun == "vessel" else "Labels"),
+        st.Page("views/new.py", title=f"New {noun}s"),
+        of_components("compare", "Compare"),
+        st.Page("views/simulation.py", title="Simulation"),
+    ]
 
 
 def main() -> None:
@@ -20,18 +43,7 @@ def main() -> None:
     space = workspace()
     try:
         draw_sidebar(space)
-        noun = space.cohort.noun
-        pages = [
-            st.Page(DATA_PAGE, title="Data"),
-            st.Page("views/components.py", title="Components", default=True),
-            st.Page("views/scores.py", title="Scores"),
-            st.Page(VESSEL_PAGE, title=noun.capitalize()),
-            st.Page("views/patterns.py", title="Patterns" if noun == "vessel" else "Labels"),
-            st.Page("views/new.py", title=f"New {noun}s"),
-            st.Page("views/compare.py", title="Compare"),
-            st.Page("views/simulation.py", title="Simulation"),
-        ]
-        st.navigation(pages, position="top").run()
+        st.navigation(pages(space.cohort), position="top").run()
     except InputError as error:
         st.info(safe.markdown(error))
         if space.cohort.is_coronary:

@@ -7,8 +7,8 @@ from importlib.metadata import version
 
 from vesselslope._cohort import Cohort
 from vesselslope._errors import InputError
+from vesselslope.coronary._measures import measure_vessels
 from vesselslope.coronary._thresholds import Thresholds
-from vesselslope.coronary._vessel import measure_vessels
 from vesselslope.evaluation._bootstrap import bootstrap
 from vesselslope.evaluation._classifier import PatternClassifier
 from vesselslope.methods._estimator import DerivativeMFPCA, load_model

@@ -1,13 +1,14 @@
 """A validated set of curves, and how their positions map onto [0, 1]."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from vesselslope._errors import InputError
+from vesselslope._indices import INDICES, Index
 from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
 from vesselslope._types import BoolArray, FloatArray, IntArray
 
@@ -98,6 +99,8 @@ class Cohort:
     label_name: str = "label"
     notices: tuple[Notice, ...] = ()
     sources: tuple[Source, ...] = ()
+    # By id, where a vessel starts now that its aortic part has been left out.
+    ostia: dict[str, float] = field(default_factory=dict)
     # A subset keeps its parent's common domain, so that folds and resamples are comparable.
     _parent_ranges: dict[str, tuple[float, float]] | None = None
 
@@ -135,6 +138,10 @@ class Cohort:
     def ratio_feature(self) -> str | None:
         """The pressure ratio that is measured: QFR if there is one, or else a relative."""
         return next((name for name in PRESSURE_RATIOS if name in self.features), None)
+
+    @property
+    def ratio_index(self) -> Index | None:
+        return INDICES.get(self.ratio_feature or "")
 
     @property
     def is_coronary(self) -> bool:

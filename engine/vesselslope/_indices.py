@@ -93,3 +93,15 @@ INDICES = {
     UNSTATED_PDPA: Index("Pd/Pa", "pdpa pdparatio", "unknown", None, None, ""),
     "pressure_ratio": Index("Pressure ratio", "", "unknown", None, None, ""),
 }
+
+
+def borrowed_note(name: str) -> str:
+    """Which of the definitions behind the measures were made for another index than this one."""
+    if name == "qfr":
+        return ""
+    if name == "ffr":
+        return "The pattern rule and PPG's cut-off are borrowed from QFR."
+    milder = " Losses are smaller at rest, so both can understate disease."
+    return "The pattern rule is borrowed from QFR, and PPG from FFR and QFR." + milder * (
+        INDICES[name].state == "rest"
+    )

@@ -57,12 +57,10 @@ def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):
         }
     )
     visitor = visit()
-    visitor.upload(saved(table, tmp_path / "LAD.csv"), then="only 1 vessel")
-    visitor.open("Vessel")
-    visitor.sees("1 focal drop (0.25 at 25 mm)")
+    visitor.upload(saved(table, tmp_path / "LAD.csv"), then="1 focal drop (0.25 at 25 mm)")
     visitor.main.get_by_text("Virtual stent").click()
     visitor.sees("reaches the target of 0.90")
-    assert visitor.main.get_by_test_id("stMetricValue").last.inner_text() == "0.97"
+    assert visitor.main.get_by_test_id("stMetricValue").all_inner_texts()[-2:] == ["0.97", "0.96"]
 
     report = tmp_path / "report.html"
     report.write_bytes(visitor.download("Report on this vessel", from_menu=False).read_bytes())
@@ -70,7 +68,7 @@ def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):
     visitor.page.goto(report.as_uri())
     visitor.page.locator(".scatterlayer .js-line").first.wait_for(state="attached")
     said = visitor.page.inner_text("body")
-    assert "Virtual stent at 20–30 mm: predicted QFR 0.97" in said
+    assert "Virtual stent at 20–30 mm: predicted QFR 0.97 (loss added back), 0.96 (flow" in said
     assert f"vesselslope {vs.__version__}" in said
     assert visitor.requests == [report.as_uri()]
     assert len(re.findall(rb"/Type\s*/Page\b", visitor.page.pdf(prefer_css_page_size=True))) <= 2
@@ -100,7 +98,7 @@ def test_real_ultrasound_export_through_the_mapping_step(visit, real_data):
     visitor.choose("Diameter unit", "mm")
     visitor.press("Read again", then="Kept the 30 of 53 rows")
     visitor.open("Vessel")
-    minimum = visitor.main.get_by_test_id("stMetricValue").first.inner_text()
+    minimum = visitor.main.get_by_test_id("stMetricValue").last.inner_text()
     assert 2.3 < float(minimum.removesuffix(" mm")) < 2.7
 
 

@@ -103,6 +103,26 @@ def test_settings_survive_page_switches_and_give_the_engine_s_scores(app):
     np.testing.assert_allclose(shown, model.fit_transform(vs.read_cohort(STUDY)))
 
 
+def test_two_vessels_open_on_their_measures_against_their_own_index(app):
+    ratio = 1 - 0.15 * np.clip((np.arange(60.0) - 20) / 5, 0, 1)
+    table = pd.DataFrame({"position_mm": np.arange(60.0), "iFR": ratio})
+    upload(app, pd.concat([table.assign(vessel_id=name) for name in "ab"]))
+    assert (app.metric[0].label, app.metric[0].delta) == ("Distal iFR", "significant")
+    assert "borrowed from QFR" in text(app)
+    field = visit(app, "vessel", "Thresholds").number_input(key="significant_ratio")
+    assert field.value == 0.89
+    field.set_value(0.8)
+    visit(app, "vessel", "Thresholds")
+    assert visit(app, "vessel", "One vessel").metric[0].delta == "not significant"
+    assert set(visit(app, "vessel", "All vessels").dataframe[0].value["Significant"]) == {"no"}
+
+
+def test_features_that_differ_only_by_unit_stay_apart(app):
+    upload(app, wavy_table(0).rename(columns={"a": "Knee (deg)", "b": "Knee (Nm)"}))
+    assert "Knee (deg)" in text(app)
+    assert list(visit(app, "vessel").table[0].value) == ["Refit", "Knee (deg)", "Knee (Nm)"]
+
+
 def test_paper_settings_are_a_preset(app):
     app.slider(key="k").set_value(2).run()
     model = space(app.toggle(key="paper").set_value(True).run()).analysis().model
@@ -162,7 +182,7 @@ def test_the_vessel_page_shows_the_engine_s_measures_whatever_the_model(app, sam
     app.slider(key="k").set_value(1).run()
     assert {metric.label: metric.value for metric in app.metric} == shown
     app.toggle(key="stent").set_value(True).run()
-    assert float(app.metric[-1].value) == pytest.approx(
+    assert float(app.metric[-2].value) == pytest.approx(
         summary.distal_qfr[0] + lesions.qfr_drop[0], abs=0.01
     )
     assert "known to be optimistic" in text(app)

@@ -94,7 +94,13 @@ def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Fi
         share = percent * model.feature_shares_[:, index]
         marker, hover = {"color": feature_colour(index)}, "%{y:.1f}%"
         canvas.add(
-            0, "bar", feature_name(feature), x=numbers, y=share, marker=marker, hovertemplate=hover
+            0,
+            "bar",
+            feature_name(feature, model.features_),
+            x=numbers,
+            y=share,
+            marker=marker,
+            hovertemplate=hover,
         )
     if bands:
         lower, upper = (percent * side / model.eigenvalues_ for side in bands.eigenvalues[1:])

@@ -1,11 +1,14 @@
 """One curve on one axis: its lumen, its profiles, and its derivatives beside their refits."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from scipy.ndimage import gaussian_filter1d
 
 from vesselslope._quantities import Quantity
+from vesselslope._types import FloatArray
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.methods._registry import METHODS
@@ -26,6 +29,8 @@ from vesselslope_dashboard.figures.colours import (
 
 _SLICES = 120
 _SILHOUETTE_HEIGHT, _PANEL_HEIGHT = 70, 125
+# The blur is a share of the length: about a millimetre.
+_SLOPE_POINTS, _SLOPE_BLUR = 400, 0.012
 _OWN = "Own curve"
 
 
@@ -128,28 +133,39 @@ def _draw_profile(
         canvas.line(
             panel, vessel.lumen.position, vessel.lumen.reference, NEUTRAL, "Reference", 1, "dash"
         )
-        mark = {"color": LESION, "size": 9, "symbol": "triangle-up"}
-        x, y = [float(vessel.lumen.position[vessel.lumen.throat])], [vessel.lumen.minimum_diameter]
+        _draw_stenoses(canvas, panel, vessel.lumen)
+    if vessel and feature == cohort.ratio_feature:
+        lowest, highest = points.value.min(), max(points.value.max(), 1)
+        if (level := vessel.cutoff) is not None:
+            text = f"{level:.2f}" if level == round(level, 2) else f"{level:g}"
+            canvas.rule(panel, level, LESION, text)
+            lowest = min(lowest, level - 0.03)
+        canvas.y_axis(panel, range=[float(lowest) - 0.02, float(highest) + 0.02])
+        if stents and vessel.pullback:
+            after = vessel.pullback.stented(stents)
+            canvas.line(panel, after.position, after.ratio, STENT, "After stenting", dash="dash")
+
+
+def _draw_stenoses(canvas: Canvas, panel: int, lumen: Lumen) -> None:
+    narrowest, position = lumen.narrowest
+    ring = {"color": INK, "size": 9, "symbol": "circle-open"}
+    style: dict[str, Any] = {"mode": "markers", "marker": ring, "hoverinfo": "skip"}
+    canvas.add(panel, "scatter", "Narrowest", x=[position], y=[narrowest], **style)
+    if lumen.stenoses:
         canvas.add(
             panel,
             "scatter",
-            "Minimum lumen",
-            x=x,
-            y=y,
-            mode="markers",
-            marker=mark,
+            "Stenosis",
+            x=[one.position for one in lumen.stenoses],
+            y=[one.minimum_diameter for one in lumen.stenoses],
+            text=[f"{one.percent:.0f}%" for one in lumen.stenoses],
+            mode="markers+text",
+            marker={"color": LESION, "size": 9, "symbol": "triangle-up"},
+            textposition="middle right",
+            textfont={"color": LESION},
+            cliponaxis=False,
             hoverinfo="skip",
         )
-    if feature == cohort.ratio_feature:
-        level = view.thresholds.significant_ratio
-        canvas.rule(
-            panel, level, LESION, f"{level:.2f}" if level == round(level, 2) else f"{level:g}"
-        )
-        lowest, highest = min(points.value.min(), level - 0.03), max(points.value.max(), 1)
-        canvas.y_axis(panel, range=[float(lowest) - 0.02, float(highest) + 0.02])
-        if stents and vessel and vessel.pullback:
-            after = vessel.pullback.stented(stents)
-            canvas.line(panel, after.position, after.ratio, STENT, "After stenting", dash="dash")
 
 
 def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) -> None:
@@ -157,8 +173,7 @@ def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) 
     canvas.y_axis(panel, value_axis(view.cohort, feature, own.order if own else 1))
     if own is None:
         if measured := view.measured(feature):
-            x, y = measured
-            canvas.line(panel, (x[1:] + x[:-1]) / 2, np.diff(y) / np.diff(x), INK, _OWN)
+            canvas.line(panel, *_rounded_slope(*measured), INK, _OWN)
         return
     x = own.position[0]
     if own.reach is not None:
@@ -167,6 +182,13 @@ def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) 
     for method, profiles in view.refits.items():
         name, colour = f"{METHODS[method].title} refit", METHOD_COLOURS[method]
         canvas.line(panel, x, profiles[feature].refit[0], colour, name, dash=METHOD_DASHES[method])
+
+
+def _rounded_slope(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A measured curve is made of straight pieces, whose slope would be drawn as a staircase."""
+    even = np.linspace(x[0], x[-1], _SLOPE_POINTS)
+    blur = max(_SLOPE_POINTS * _SLOPE_BLUR, 0.6 * _SLOPE_POINTS / len(x))
+    return even, gaussian_filter1d(np.gradient(np.interp(even, x, y), even), blur, mode="nearest")
 
 
 def _shade(canvas: Canvas, start: float, end: float, across: str, style: dict[str, object]) -> None:

@@ -4,22 +4,25 @@ import math
 from collections.abc import Sequence
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from vesselslope._analysis import Analysis
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._vessel import Vessel
 from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard import _wording as wording
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import Results
-from vesselslope_dashboard._listings import captured_listing, lesions_listing
+from vesselslope_dashboard._listings import captured_listing, lesions_listing, stenoses_listing
 from vesselslope_dashboard._report import vessel_report
 from vesselslope_dashboard._vessel_wording import (
+    KeyNumber,
     changed_thresholds,
     key_numbers,
     poor_fit_sentence,
-    stent_caveat,
-    stent_outcome,
+    stent_error,
+    stent_numbers,
+    stent_verdict,
 )
 from vesselslope_dashboard.figures.scores import standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
@@ -73,8 +76,9 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
     view = CurveView.of(cohort, curve, results.thresholds, [*filter(None, [analysis]), *others])
     with st.container(gap="xsmall"):
         if view.vessel:
-            _draw_key_numbers(view, view.vessel)
-            note(changed_thresholds(view.thresholds))
+            row = st.container(horizontal=True, gap=26, border=True)
+            _draw_numbers(row, key_numbers(cohort, view.vessel, view.thresholds))
+            note(changed_thresholds(view.thresholds, cohort))
         if view.doubts:
             st.warning("  \n".join(map(safe.markdown, view.doubts)))
     # Side by side where there is room, and one under the other on a tablet.
@@ -91,6 +95,9 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
                 st.markdown(safe.markdown(view.vessel.ruling.reason))
                 if view.vessel.lesions:
                     text_table(lesions_listing(cohort, view.vessel))
+        if view.vessel and view.vessel.lumen and view.vessel.lumen.stenoses:
+            with st.container(border=True):
+                text_table(stenoses_listing(cohort, view.vessel))
         download(
             f"Report on this {cohort.noun}",
             "report.html",
@@ -108,24 +115,24 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
             )
 
 
-def _draw_key_numbers(view: CurveView, vessel: Vessel) -> None:
-    with st.container(horizontal=True, border=True):
-        for one in key_numbers(view.cohort, vessel, view.thresholds):
-            st.metric(
-                one.label,
-                one.value,
-                one.remark or None,
-                delta_color="red" if one.remark == "significant" else "off",
-                delta_arrow="off",
-                help=safe.markdown(one.help),
-                width=136,
-            )
+def _draw_numbers(row: DeltaGenerator, numbers: Sequence[KeyNumber]) -> None:
+    for one in numbers:
+        row.metric(
+            one.label,
+            one.value,
+            one.remark or None,
+            delta_color="red" if one.remark == "significant" else "off",
+            delta_arrow="off",
+            help=safe.markdown(one.help),
+            width="content",
+        )
 
 
 def _draw_stent(
     view: CurveView, vessel: Vessel, pullback: Pullback, key: str
 ) -> list[tuple[float, float]]:
-    if not st.toggle("Virtual stent", key="stent", persist_state="session"):
+    index = view.cohort.ratio_index
+    if index is None or not st.toggle("Virtual stent", key="stent", persist_state="session"):
         return []
 
     def snapped(start: float, end: float) -> tuple[float, float]:
@@ -151,29 +158,21 @@ def _draw_stent(
         suggested.append(snapped(start, min(start + window, whole[1])))
     segments = [
         sliders.slider(
-            f"Segment {index + 1} (mm)",
+            f"Segment {number} (mm)",
             *whole,
             span,
             _STENT_STEP_MM,
             "%.1f",
-            key=f"{index} {key}",
+            key=f"{number} {key}",
             persist_state="session",
         )
-        for index, span in enumerate(suggested[:n_segments])
+        for number, span in enumerate(suggested[:n_segments], 1)
     ]
-    ratio, residual = (
-        wording.feature_name(view.cohort.ratio_feature or ""),
-        pullback.stented(segments).distal,
-    )
-    verdict = stent_outcome(residual, view.thresholds)
-    outcome.metric(
-        f"Predicted {ratio} after stenting",
-        f"{residual:.2f}",
-        verdict,
-        delta_color="off",
-        delta_arrow="off",
-    )
-    outcome.caption(stent_caveat(ratio))
+    stent = predict_stent(pullback, segments, index, vessel.target)
+    outcome.markdown(f"Predicted distal {index.label}")
+    _draw_numbers(outcome.container(horizontal=True), stent_numbers(stent))
+    outcome.markdown(f"**{stent_verdict(stent)}**")
+    st.caption(stent_error(view.cohort))
     sliders.caption(f"Length: {' and '.join(f'{end - start:g} mm' for start, end in segments)}")
     return segments
 

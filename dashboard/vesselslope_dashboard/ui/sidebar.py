@@ -127,7 +127,7 @@ def _for_each(
 ) -> tuple[tuple[str, float], ...]:
     values = [
         st.number_input(
-            f"{safe.markdown(feature_name(feature))} {what}",
+            f"{safe.markdown(feature_name(feature, features))} {what}",
             *bounds,
             value=default,
             step=1.0,

@@ -14,6 +14,7 @@ from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, measure
 from vesselslope._analysis import Analysis
 from vesselslope._errors import TooManyComponentsError
 from vesselslope._parallel import Progress
+from vesselslope.coronary._thresholds import applied
 from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._preview import Preview, preview
 from vesselslope.reading._read import build_cohort, survey
@@ -93,7 +94,7 @@ class Dataset:
     def measures(self, thresholds: Thresholds) -> pd.DataFrame:
         return self.work(
             "measures",
-            thresholds,
+            tuple(applied(thresholds, self.cohort.ratio_index).values()),
             "Measuring every vessel…",
             lambda progress: measure_vessels(self.cohort, thresholds, progress=progress)[0],
         )
@@ -161,7 +162,7 @@ class Workspace:
     upload: Intake = field(default_factory=Intake)
     newcomers: Intake = field(default_factory=Intake)
     settings: Settings = field(default_factory=Settings)
-    thresholds: Thresholds = field(default_factory=Thresholds)
+    chosen_thresholds: dict[str, float] = field(default_factory=dict)
     domain: str = "own"
     is_switching_page: bool = False
     _samples: dict[str, Dataset] = field(default_factory=dict)
@@ -174,6 +175,10 @@ class Workspace:
             sample = Dataset(sample_cohort(self.domain), ReadOptions(self.domain))
             self._samples[self.domain] = sample
         return self._samples[self.domain]
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return Thresholds(**self.chosen_thresholds)
 
     @property
     def cohort(self) -> Cohort:

@@ -98,7 +98,7 @@ def draw_variance(space: Workspace, analysis: Analysis) -> None:
     text_table(
         pd.DataFrame(
             {
-                "Feature": map(wording.feature_name, model.features_),
+                "Feature": [wording.feature_name(one, model.features_) for one in model.features_],
                 "Its share of all the variation": [f"{share:.1%}" for share in whole / whole.sum()],
                 "How much of that the components explain": [f"{share:.0%}" for share in explained],
             }

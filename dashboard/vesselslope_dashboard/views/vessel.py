@@ -1,16 +1,16 @@
 """One vessel in full, the list of all of them, and the thresholds behind the measures."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import streamlit as st
 
 from vesselslope import Thresholds
-from vesselslope.coronary._thresholds import RANGES
+from vesselslope.coronary._thresholds import RANGES, applied
 from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import measure_columns, measures_listing, roster_listing
-from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, changed_thresholds, is_significant
+from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, changed_thresholds
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
@@ -29,6 +29,7 @@ THRESHOLD_FIELDS = {
     "significant_ratio": ("Significant: a distal ratio up to", 0.01),
     "target_ratio": ("Target after stenting", 0.01),
     "major_gradient": ("Major: a drop per mm of", 0.005),
+    "least_stenosis_percent": ("List stenoses from (%)", 5.0),
 }
 
 
@@ -77,16 +78,16 @@ def draw_list(space: Workspace, first_tab: str) -> None:
                     width=260,
                 )
                 keep &= measures["rule_pattern"].isin(chosen or measures["rule_pattern"]).to_numpy()
-            if cohort.ratio_feature and st.toggle(
+            if (measures["significant"] != "").any() and st.toggle(
                 "Significant only", key="significant", persist_state="session"
             ):
-                keep &= [is_significant(one, space.thresholds) for one in measures["distal_qfr"]]
+                keep &= (measures["significant"] == "yes").to_numpy()
     if analysis:
         with st.spinner("Comparing each refit with its own curve…"):
             is_poor = np.any(analysis.captured < POOR_CAPTURE, axis=1)
         listing["Refit"] = np.where(is_poor, "poor", "")
     note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
-    note(changed_thresholds(space.thresholds) if cohort.is_coronary else "")
+    note(changed_thresholds(space.thresholds, cohort) if cohort.is_coronary else "")
     formats = {
         heading: st.column_config.NumberColumn(format=f"%.{decimals}f")
         for heading, decimals in measure_columns(cohort).values()
@@ -103,22 +104,37 @@ def draw_thresholds(space: Workspace) -> None:
         "These follow the published definitions, except for the length of diffuse disease, which "
         "has no published number. They have not been checked against any vendor's output."
     )
+    index = space.cohort.ratio_index
+    if index and index.source:
+        note(f"{index.label}'s cut-off and target: {index.source}. Yours override them.")
     if st.button("Restore the defaults"):
-        space.thresholds = Thresholds()
-        for name in THRESHOLD_FIELDS:
-            st.session_state.pop(name, None)
+        space.chosen_thresholds = {}
+    usual = applied(Thresholds(), index)
     with st.container(horizontal=True):
         for name, (label, step) in THRESHOLD_FIELDS.items():
-            st.session_state.setdefault(name, getattr(space.thresholds, name))
-            value = st.number_input(
-                label, *RANGES[name], step=step, format="%g", key=name, width=235
+            st.session_state[name] = space.chosen_thresholds.get(name, usual[name])
+            st.number_input(
+                label,
+                *RANGES[name],
+                value=None,
+                step=step,
+                format="%g",
+                key=name,
+                on_change=partial(choose, space, name),
+                placeholder="Not known" if usual[name] is None else f"{usual[name]:g}",
+                width=235,
             )
-            space.thresholds = replace(space.thresholds, **{name: round(value, 9)})
+
+
+def choose(space: Workspace, name: str) -> None:
+    space.chosen_thresholds.pop(name, None)
+    if (value := st.session_state[name]) is not None:
+        space.chosen_thresholds[name] = round(value, 9)
 
 
 space = workspace()
 noun = space.cohort.noun
-tabs = [f"One {noun}", f"All {noun}s", *["Thresholds"] * bool(space.cohort.ratio_feature)]
+tabs = [f"One {noun}", f"All {noun}s", *["Thresholds"] * space.cohort.is_coronary]
 header = st.container()
 # A tab can only be opened from code before the tabs are drawn.
 if "next vessel tab" in st.session_state:

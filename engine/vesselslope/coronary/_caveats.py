@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vesselslope._cohort import Observations
+from vesselslope._cohort import Cohort, Observations
+from vesselslope._indices import UNSTATED_PDPA
 from vesselslope.coronary._denoise import clear_rise
 from vesselslope.coronary._lesions import Lesion
 from vesselslope.coronary._lumen import Lumen
@@ -19,6 +20,12 @@ _NOTABLE_STENOSIS = 15.0
 _OSTIAL_MM = 4.0
 # A lumen narrows abruptly if it was this many times as wide this far upstream.
 _ABRUPT_NARROWING, _ABRUPT_MM = 1.3, 10.0
+# By Murray's law an even fork loses a fifth of its diameter. Much more could be disease.
+_NOTABLE_STEP = 0.3
+# A stray frame is this share of the reference away from neighbours within this distance.
+_STRAY_SHARE, _FRAME_MM = 0.2, 2.0
+# Scatter is heavy where so many strays lie within so many frames.
+_FEWEST_STRAYS, _STRAYS_WITHIN = 4, 50
 
 
 def coverage_caveats(name: str, points: Observations, first: float, last: float) -> Iterator[str]:
@@ -47,20 +54,62 @@ def pullback_caveats(
             yield f"A drop is focal by the rule but {length:.0f} mm long: steep diffuse disease?"
 
 
-def lumen_caveats(lumen: Lumen, points: Observations, mm_per_unit: float) -> Iterator[str]:
-    if lumen.percent_stenosis < _NOTABLE_STENOSIS:
+def index_caveats(cohort: Cohort, cutoff: float | None) -> Iterator[str]:
+    if cutoff is not None or cohort.ratio_index is None:
         return
-    upstream = np.interp(
-        lumen.position[lumen.throat] - _ABRUPT_MM / mm_per_unit, lumen.position, lumen.diameter
-    )
-    if not lumen.recovers and upstream > _ABRUPT_NARROWING * lumen.minimum_diameter:
+    if cohort.ratio_feature == UNSTATED_PDPA:
+        yield "No verdict: say in the reading options whether Pd/Pa is at rest or in hyperaemia."
+    else:
+        name = cohort.ratio_index.label
+        yield f"No verdict: {name} has no known cut-off. Set one in the thresholds."
+
+
+def lumen_caveats(
+    lumen: Lumen, points: Observations, mm_per_unit: float, in_mm: bool
+) -> Iterator[str]:
+    place = "{:.0f} mm".format if in_mm else "position {:.3g}".format
+    if scattered := _heavy_scatter(lumen, points, mm_per_unit):
+        start, end = map(place, scattered.position[[0, -1]])
+        yield (
+            f"The diameter scatters heavily between frames from {start} to {end}, as low as "
+            f"{scattered.value.min():.3g}. That can hide or invent a stenosis. Check the contours, "
+            "and keep one phase of the heartbeat."
+        )
+    for step in lumen.steps:
+        if step.fall >= _NOTABLE_STEP:
+            yield (
+                f"At {place(step.position / mm_per_unit)} the lumen narrows by {step.fall:.0%} "
+                "and does not widen again. That was taken for a branch; if it is disease, a "
+                "stenosis is missed."
+            )
+    worst = lumen.worst
+    if worst.percent < _NOTABLE_STENOSIS:
+        return
+    upstream = np.interp(worst.position - _ABRUPT_MM / mm_per_unit, lumen.position, lumen.diameter)
+    if not lumen.recovers and upstream > _ABRUPT_NARROWING * worst.minimum_diameter:
         yield (
             "The lumen does not widen again after the narrowing. That was taken for a step down "
             "in size; if it is a stenosis, it is tighter than shown."
         )
-    if mm_per_unit * (lumen.position[lumen.throat] - lumen.position[0]) < _OSTIAL_MM:
-        yield "The narrowing is at the very start, so its reference diameter is an extrapolation."
-    distance = mm_per_unit * np.abs(points.position - lumen.position[lumen.throat])
-    near = np.sort(points.value[distance <= _NEIGHBOURLY_MM])
-    if len(near) > 2 and near[0] < _LONE_DIAMETER_SHARE * near[1]:
-        yield "The minimum lumen rests on one point, far below its neighbours. Check that point."
+    throats = [one.position for one in lumen.stenoses or [worst]]
+    if mm_per_unit * (throats[0] - lumen.position[0]) < _OSTIAL_MM:
+        yield "A narrowing is at the very start, so its reference diameter is an extrapolation."
+    for throat in throats:
+        distance = mm_per_unit * np.abs(points.position - throat)
+        near = np.sort(points.value[distance <= _NEIGHBOURLY_MM])
+        if len(near) > 2 and near[0] < _LONE_DIAMETER_SHARE * near[1]:
+            yield "A stenosis rests on one point, far below its neighbours. Check that point."
+            break
+
+
+def _heavy_scatter(lumen: Lumen, points: Observations, mm_per_unit: float) -> Observations | None:
+    """Frames that jump away from both neighbours, as failed contours and the heartbeat give."""
+    size = np.interp(points.position[1:], lumen.position, lumen.reference)
+    is_near = mm_per_unit * np.diff(points.position) <= _FRAME_MM
+    jumps = np.diff(points.value) / size
+    large = np.sign(jumps) * (is_near & (abs(jumps) > _STRAY_SHARE))
+    strays = np.flatnonzero(large[1:] * large[:-1] < 0) + 1
+    spans = strays[_FEWEST_STRAYS - 1 :] - strays[: 1 - _FEWEST_STRAYS]
+    if not len(crowded := np.flatnonzero(spans < _STRAYS_WITHIN)):
+        return None
+    return points.where(strays[crowded[0] : crowded[-1] + _FEWEST_STRAYS])

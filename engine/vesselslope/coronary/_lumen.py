@@ -1,90 +1,125 @@
-"""A vessel's lumen, and the healthy taper that it is measured against."""
+"""A vessel's lumen, and its stenoses against the healthy reference."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from vesselslope._types import FloatArray
-from vesselslope.coronary._denoise import noise_level, stiff_fit, thinned, trend_filter
+from vesselslope._types import BoolArray, FloatArray
+from vesselslope.coronary._denoise import noise_level, thinned, trend_filter
+from vesselslope.coronary._reference import BULGE, HEALTHY_RANGE, Step, fit_reference
 
 _FINEST_STEP_MM = 0.2
 _DETAIL_MM = 1.0
-# The reference cannot bend within this length, which is that of a long lesion.
-_TAPER_MM = 15.0
-_TAPER_POINTS = 100
-_PASSES = 10
-# Below the first share of the reference a lumen is narrowed, and above the second it is a bulge.
-_HEALTHY_RANGE = (0.93, 1.2)
-# The reference is at most this multiple of the widest lumen further along.
-_MOST_TAPER = 1.25
-_BULGE = 1.1
 _NEAR_THROAT_MM = 2.0
+# Two narrowings are two stenoses if the lumen between them regains this share of the reference.
+_PARTING = 0.15
+# A stenosis is the stretch with this share of its depth, and shoulders of up to this length.
+_CORE_SHARE, _SHOULDER_MM = 0.4, 3.0
+
+
+@dataclass(frozen=True)
+class Stenosis:
+    """Its throat, its extent, and the diameters at the throat."""
+
+    position: float
+    start: float
+    end: float
+    minimum_diameter: float
+    reference_diameter: float
+
+    @property
+    def percent(self) -> float:
+        return max(100 * (1 - self.minimum_diameter / self.reference_diameter), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Lumen:
-    """(M,) the smoothed and the reference diameter, and the index of the tightest point."""
+    """(M,) the smoothed and the reference diameter, and what was found in them.
+
+    Attributes
+    ----------
+    stenoses
+        From proximal to distal.
+    worst
+        The tightest narrowing, even if it is too mild to be among them.
+    """
 
     position: FloatArray
     diameter: FloatArray
     reference: FloatArray
-    throat: int
+    steps: list[Step]
+    stenoses: list[Stenosis]
+    worst: Stenosis
 
     @classmethod
-    def of(cls, position: FloatArray, diameter: FloatArray, mm_per_unit: float = 1.0) -> "Lumen":
+    def of(
+        cls, position: FloatArray, diameter: FloatArray, least_percent: float, mm_per_unit: float
+    ) -> "Lumen":
         position, diameter = thinned(position, diameter, _FINEST_STEP_MM / mm_per_unit)
         in_mm = position * mm_per_unit
         smooth = trend_filter(in_mm, diameter, noise_level(in_mm, diameter), _DETAIL_MM)
         smooth = np.maximum(smooth, diameter.min())
-        reference = _reference(in_mm, smooth)
-        # The narrowest point of a tapering vessel is often just its end, so go by the reference.
-        near = np.flatnonzero(abs(in_mm - in_mm[np.argmin(smooth / reference)]) <= _NEAR_THROAT_MM)
-        return cls(position, smooth, reference, int(near[smooth[near].argmin()]))
+        reference, steps = fit_reference(in_mm, smooth)
+        found = [
+            Stenosis(
+                position[throat], position[start], position[end], smooth[throat], reference[throat]
+            )
+            for throat, start, end in _narrowings(in_mm, smooth, reference, least_percent / 100)
+        ]
+        # Judged on the number as it is shown.
+        stenoses = [one for one in found if round(one.percent) >= least_percent]
+        worst = max(found, key=lambda one: one.percent)
+        return cls(position, smooth, reference, steps, stenoses, worst)
 
     @property
     def recovers(self) -> bool:
-        """Whether the lumen widens again beyond its throat, as it does after a stenosis."""
-        return bool(self.diameter[self.throat :].max() > _BULGE * self.minimum_diameter)
+        """Whether the lumen widens again beyond its worst narrowing, as after a stenosis."""
+        beyond = self.diameter[self.position >= self.worst.position]
+        return bool(beyond.max() > BULGE * self.worst.minimum_diameter)
 
     @property
-    def minimum_diameter(self) -> float:
-        return float(self.diameter[self.throat])
-
-    @property
-    def reference_diameter(self) -> float:
-        return float(self.reference[self.throat])
-
-    @property
-    def percent_stenosis(self) -> float:
-        return max(100 * (1 - self.minimum_diameter / self.reference_diameter), 0.0)
+    def narrowest(self) -> tuple[float, float]:
+        """The smallest diameter anywhere, and its position."""
+        point = self.diameter.argmin()
+        return float(self.diameter[point]), float(self.position[point])
 
 
-def _widest_healthy(position: FloatArray, diameter: FloatArray) -> float:
-    """The lumen at the start, unless that is narrower than much of the rest."""
-    at_start = np.median(diameter[position <= position[0] + _NEAR_THROAT_MM])
-    return float(max(at_start, np.quantile(diameter, 0.75)))
-
-
-def _reference(position: FloatArray, diameter: FloatArray) -> FloatArray:
-    """A stiff curve that never widens, refitted without the stretches that fall well below it."""
-    even = np.linspace(position[0], position[-1], _TAPER_POINTS)
-    lumen = np.interp(even, position, diameter)
-    # An aneurysm would lift the reference, and make a stenosis of the healthy lumen beside it.
-    usable = np.where(lumen > _BULGE * _widest_healthy(position, diameter), 1e-3, 1.0)
-    trust = usable
-    reach = min(_TAPER_MM, 5 * (position[-1] - position[0]))
-    for _ in range(_PASSES):
-        taper = isotonic_regression(
-            stiff_fit(even, lumen, trust, reach), weights=trust, increasing=False
-        ).x
-        taper = np.maximum(taper, lumen.min())
-        healthy = (lumen >= _HEALTHY_RANGE[0] * taper) & (lumen <= _HEALTHY_RANGE[1] * taper)
-        previous, trust = trust, usable * np.where(healthy, 1.0, np.where(lumen > taper, 0.3, 1e-3))
-        if np.array_equal(previous, trust):
+def _narrowings(
+    position: FloatArray, diameter: FloatArray, reference: FloatArray, least: float
+) -> list[tuple[int, int, int]]:
+    """The throat, first and last point of the deepest narrowing, and of any others near `least`."""
+    # The narrowest point of a tapering vessel is often just its end, so go by the reference.
+    depth = 1 - diameter / reference
+    peaks: list[int] = []
+    free = np.ones(len(depth), bool)
+    while free.any():
+        peak = int(np.where(free, depth, -np.inf).argmax())
+        if peaks and depth[peak] < least - 0.01:
             break
-    # A lumen that never widens again has stepped down, as into a branch, and is not a stenosis.
-    widest_beyond = np.maximum.accumulate(diameter[::-1])[::-1]
-    return np.asarray(
-        np.minimum(np.interp(position, even, taper), _MOST_TAPER * widest_beyond), float
+        start, end = _run_about(peak, depth > depth[peak] - _PARTING)
+        if free[start : end + 1].all():
+            peaks.append(peak)
+        free[start : end + 1] = False
+    peaks.sort()
+    saddles = [one + int(depth[one:other].argmin()) for one, other in pairwise(peaks)]
+    narrowings = []
+    for peak, (low, high) in zip(peaks, pairwise([0, *saddles, len(depth) - 1]), strict=True):
+        core = position[list(_run_about(peak, depth > _CORE_SHARE * depth[peak]))]
+        within_reach = abs(position - core.mean()) <= np.ptp(core) / 2 + _SHOULDER_MM
+        is_narrowed = depth > min(1 - HEALTHY_RANGE[0], _CORE_SHARE * depth[peak])
+        first, last = _run_about(peak, within_reach & is_narrowed)
+        first, last = max(first - 1, low), min(last + 1, high)
+        near = abs(position[first : last + 1] - position[peak]) <= _NEAR_THROAT_MM
+        throat = first + int(np.where(near, diameter[first : last + 1], np.inf).argmin())
+        narrowings.append((throat, first, last))
+    return narrowings
+
+
+def _run_about(point: int, flags: BoolArray) -> tuple[int, int]:
+    """The first and last of the unbroken run of true flags on either side of `point`."""
+    before, after = np.flatnonzero(~flags[:point]), np.flatnonzero(~flags[point + 1 :])
+    return (
+        int(before[-1]) + 1 if len(before) else 0,
+        point + int(after[0]) if len(after) else len(flags) - 1,
     )

@@ -5,6 +5,14 @@ from math import isfinite
 from numbers import Real
 
 from vesselslope._errors import InputError, quote
+from vesselslope._indices import Index
+
+
+class _Unset(float):
+    """A default that reads as QFR's value, and gives way to the measured index's own."""
+
+
+_UNSET = {"significant_ratio": _Unset(0.80), "target_ratio": _Unset(0.90)}
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,9 @@ class Thresholds:
         A gradient at least this steep is major.
     significant_ratio, target_ratio
         A distal ratio at or below the first is significant; the second is the aim after stenting.
+        Unless they are given, each index has its own. They then read as QFR's.
+    least_stenosis_percent
+        A narrowing of at least this share of the reference diameter is listed as a stenosis.
     """
 
     focal_drop: float = 0.05
@@ -40,14 +51,28 @@ class Thresholds:
     ppg_window_mm: float = 20.0
     focal_ppg: float = 0.78
     major_gradient: float = 0.025
-    significant_ratio: float = 0.80
-    target_ratio: float = 0.90
+    significant_ratio: float = _UNSET["significant_ratio"]
+    target_ratio: float = _UNSET["target_ratio"]
+    least_stenosis_percent: float = 25.0
 
     def __post_init__(self) -> None:
+        # An exported record has null where the index had no threshold.
+        for name, unset in _UNSET.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, unset)
         for name, value in asdict(self).items():
             least, most = RANGES[name]
             if not (isinstance(value, Real) and isfinite(value) and least <= float(value) <= most):
                 raise InputError(f"{name} must be from {least:g} to {most:g}, not {quote(value)}.")
+
+
+def applied(thresholds: Thresholds, index: Index | None) -> dict[str, float | None]:
+    """Every threshold as it holds for that index; None where neither it nor the user has one."""
+    own = dict(zip(_UNSET, (index.cutoff, index.target), strict=True)) if index else {}
+    return {
+        name: own.get(name, float(value)) if isinstance(value, _Unset) else value
+        for name, value in vars(thresholds).items()
+    }
 
 
 RANGES = {
@@ -62,4 +87,5 @@ RANGES = {
     "major_gradient": (0.001, 0.5),
     "significant_ratio": (0.0, 1.0),
     "target_ratio": (0.0, 1.0),
+    "least_stenosis_percent": (10.0, 90.0),
 }

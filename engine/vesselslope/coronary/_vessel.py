@@ -1,19 +1,22 @@
-"""Every measure of one vessel, and the tables of them for a cohort."""
+"""Every measure of one vessel."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from vesselslope._cohort import Cohort, Observations, require_cohort
-from vesselslope._errors import InputError
-from vesselslope._parallel import Progress
+from vesselslope._cohort import Cohort, Observations
+from vesselslope._indices import borrowed_note
 from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, describe
-from vesselslope.coronary._caveats import coverage_caveats, lumen_caveats, pullback_caveats
+from vesselslope.coronary._caveats import (
+    coverage_caveats,
+    index_caveats,
+    lumen_caveats,
+    pullback_caveats,
+)
 from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, rule_on
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import Pullback
-from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.coronary._thresholds import Thresholds, applied
 
 _FEWEST_POINTS = 5
 # Smoothing needs some scale. Positions without a unit are smoothed as mm if that gives a usual
@@ -22,22 +25,6 @@ _USUAL_LENGTH_MM = (15.0, 250.0)
 _NOMINAL_LENGTH_MM = 80.0
 # Outside this range, positions that claim to be mm are in some other unit.
 _LENGTH_RANGE_MM = (3.0, 1000.0)
-
-VESSEL_COLUMNS = [
-    *("vessel_id", "length_mm", "distal_qfr", "ppg", "rule_pattern", "pattern", "ratio"),
-    *("n_lesions", "largest_qfr_drop", "diffuse_length_mm"),
-    *("steepest_gradient_per_mm", "steepest_position_mm"),
-    *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
-    *("minimum_diameter_position_mm", "rule_reason", "caveats"),
-]
-LESION_COLUMNS = [
-    "vessel_id",
-    "start_mm",
-    "peak_mm",
-    "end_mm",
-    "qfr_drop",
-    "steepest_gradient_per_mm",
-]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +38,31 @@ class Vessel:
     ruling: Ruling | None
     ppg: float
     caveats: list[str]
+    cutoff: float | None
+    target: float | None
+
+    @property
+    def is_significant(self) -> bool | None:
+        """Judged at two decimals, so that the verdict always agrees with the number shown."""
+        if self.pullback is None or self.cutoff is None:
+            return None
+        return round(self.pullback.distal, 2) <= self.cutoff
 
 
 def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel:
     first, last = cohort.extent[curve]
-    in_mm, caveats = cohort.position_name == POSITION_MM, []
+    in_mm, caveats = cohort.position_name == POSITION_MM, list[str]()
+    limits = applied(thresholds, cohort.ratio_index)
+    cutoff, target = limits["significant_ratio"], limits["target_ratio"]
+    caveats += index_caveats(cohort, cutoff)
+    if (ostium := cohort.ostia.get(cohort.ids[curve])) is not None:
+        caveats.append(
+            f"The path starts in the aorta, so it is measured from the ostium, at {ostium:.0f} mm."
+        )
     if not in_mm:
         caveats.append(
-            "Lengths and lesions need positions in mm. Set their unit in the reading options."
+            "Lengths and lesions need positions in mm. Set their unit, or the pullback's speed, "
+            "in the reading options."
         )
     elif not _LENGTH_RANGE_MM[0] <= last - first <= _LENGTH_RANGE_MM[1]:
         in_mm = False
@@ -82,12 +86,12 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
 
     lumen = pullback = None
     if sizes := profile(cohort.diameter_feature):
-        lumen = Lumen.of(sizes.position, sizes.value, scale)
-        caveats += lumen_caveats(lumen, sizes, scale)
+        lumen = Lumen.of(sizes.position, sizes.value, thresholds.least_stenosis_percent, scale)
+        caveats += lumen_caveats(lumen, sizes, scale, in_mm)
     if ratios := profile(cohort.ratio_feature):
         pullback = Pullback.of(ratios.position, ratios.value, scale)
     if pullback is None or ratios is None or not in_mm:
-        return Vessel(in_mm, lumen, pullback, [], None, np.nan, caveats)
+        return Vessel(in_mm, lumen, pullback, [], None, np.nan, caveats, cutoff, target)
 
     def reference_at(position: float) -> float:
         if lumen is None or cohort.diameter_feature != DIAMETER:
@@ -100,55 +104,7 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
         assumed = f"{thresholds.assumed_diameter_mm:g} mm"
         caveats.append(f"With no diameters in mm, the reference diameter was taken as {assumed}.")
     ruling = rule_on(pullback, lesions, reference_at, thresholds)
-    return Vessel(in_mm, lumen, pullback, lesions, ruling, pullback.ppg(thresholds), caveats)
-
-
-def measure_vessels(
-    cohort: Cohort, thresholds: Thresholds | None = None, *, progress: Progress | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables exported as vessels.csv and lesions.csv. What does not apply is left empty.
-
-    Each vessel is measured from its own points alone, so no model or other vessel affects it.
-    """
-    if not require_cohort(cohort).is_coronary:
-        raise InputError(
-            f"{cohort.origin}: there is no diameter or pressure ratio to measure. "
-            "Give a column one of those roles in the reading options."
-        )
-    rows, lesions = [], []
-    for curve, vessel_id in enumerate(cohort.ids):
-        vessel = measure_vessel(cohort, curve, thresholds or Thresholds())
-        rows.append(_row(cohort, curve, vessel))
-        lesions += [(vessel_id, *astuple(lesion)) for lesion in vessel.lesions]
-        if progress and curve % 200 == 0:
-            progress(curve / len(cohort))
-    return pd.DataFrame(rows, columns=VESSEL_COLUMNS), pd.DataFrame(lesions, columns=LESION_COLUMNS)
-
-
-def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
-    row: dict[str, object] = {
-        "vessel_id": cohort.ids[curve],
-        "pattern": cohort.labels[curve],
-        "ratio": describe(cohort.ratio_feature or "").label,
-        "rule_pattern": vessel.ruling.pattern if vessel.ruling else "",
-        "rule_reason": vessel.ruling.reason if vessel.ruling else "",
-        "ppg": vessel.ppg,
-        "caveats": " ".join(vessel.caveats),
-    }
-    if vessel.in_mm:
-        row["length_mm"] = np.ptp(cohort.extent[curve])
-    if vessel.pullback:
-        row["distal_qfr"] = vessel.pullback.distal
-    if vessel.pullback and vessel.ruling:
-        row["n_lesions"] = len(vessel.lesions)
-        row["largest_qfr_drop"] = max((lesion.drop for lesion in vessel.lesions), default=0.0)
-        row["diffuse_length_mm"] = vessel.ruling.diffuse_mm
-        row["steepest_gradient_per_mm"], row["steepest_position_mm"] = vessel.pullback.steepest()
-    if lumen := vessel.lumen:
-        row["percent_stenosis"] = lumen.percent_stenosis
-        if cohort.diameter_feature == DIAMETER:
-            row["minimum_diameter_mm"] = lumen.minimum_diameter
-            row["reference_diameter_mm"] = lumen.reference_diameter
-        if vessel.in_mm:
-            row["minimum_diameter_position_mm"] = lumen.position[lumen.throat]
-    return row
+    if borrowed := borrowed_note(cohort.ratio_feature or ""):
+        ruling = replace(ruling, reason=f"{ruling.reason} {borrowed}")
+    ppg = pullback.ppg(thresholds)
+    return Vessel(in_mm, lumen, pullback, lesions, ruling, ppg, caveats, cutoff, target)

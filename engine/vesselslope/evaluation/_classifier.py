@@ -16,8 +16,8 @@ from sklearn.utils.validation import check_is_fitted
 from vesselslope._cohort import Cohort, require_cohort
 from vesselslope._errors import InputError
 from vesselslope._types import FloatArray
+from vesselslope.coronary._measures import measure_vessels
 from vesselslope.coronary._thresholds import Thresholds
-from vesselslope.coronary._vessel import measure_vessels
 from vesselslope.methods._estimator import DerivativeMFPCA
 
 _MEASURES = [

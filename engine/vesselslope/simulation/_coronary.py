@@ -37,7 +37,8 @@ class Stenosis:
 
     def shape(self, position_mm: FloatArray) -> FloatArray:
         phase = np.clip(2 * (position_mm - self.centre_mm) / self.length_mm, -1, 1)
-        return self.relative_depth * (1 + np.cos(np.pi * phase)) / 2
+        dent: FloatArray = self.relative_depth * (1 + np.cos(np.pi * phase)) / 2
+        return dent
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class SimulatedVessel:
     diameter_mm: FloatArray
     qfr: FloatArray
     stenoses: list[Stenosis]
+    treated_qfr: float  # distal, with the flow solved again without the stenoses
 
 
 def pullback(
@@ -123,9 +125,8 @@ def simulate_vessel(pattern: str, rng: np.random.Generator) -> SimulatedVessel:
         stenosis_depth = brentq(lambda depth: distal_qfr(plaque_depth, depth) - target, 0, 0.9)
 
     diameter = lumen(plaque_depth, stenosis_depth)
-    return SimulatedVessel(
-        pattern, position, diameter, pullback(position, reference, diameter, velocity), stenoses
-    )
+    qfr = pullback(position, reference, diameter, velocity)
+    return SimulatedVessel(pattern, position, diameter, qfr, stenoses, distal_qfr(plaque_depth, 0))
 
 
 def simulate_coronary_cohort(

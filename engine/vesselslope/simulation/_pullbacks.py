@@ -1,13 +1,16 @@
 """How well lesions and patterns are found in simulated vessels whose truth is unambiguous."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from vesselslope._cohort import Cohort, Observations
+from vesselslope._indices import INDICES
 from vesselslope._quantities import DIAMETER, PATTERNS, POSITION_MM
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._thresholds import Thresholds
 from vesselslope.coronary._vessel import measure_vessel
 from vesselslope.simulation._coronary import SimulatedVessel, simulate_vessel
@@ -95,6 +98,22 @@ def tally(vessels: list[SimulatedVessel], recording: Recording, rng: np.random.G
         covered = [[one.start <= centre <= one.end for centre in centres] for one in found.lesions]
         result.invented += sum(not any(row) for row in covered)
     return result
+
+
+def stent_outcomes(vessels: list[SimulatedVessel], rng: np.random.Generator) -> pd.DataFrame:
+    """Predictions for stents over the true stenoses, beside the flow solved again without them."""
+    rows = []
+    for vessel in vessels:
+        cohort = _recorded(vessel, RECORDINGS["three decimals"], rng)
+        found = measure_vessel(cohort, 0, Thresholds())
+        if found.pullback and vessel.stenoses:
+            segments = [
+                (one.centre_mm - one.length_mm / 2, one.centre_mm + one.length_mm / 2)
+                for one in vessel.stenoses
+            ]
+            stent = predict_stent(found.pullback, segments, INDICES["qfr"], found.target)
+            rows.append(asdict(stent) | {"truth": vessel.treated_qfr})
+    return pd.DataFrame(rows)
 
 
 def _recorded(vessel: SimulatedVessel, recording: Recording, rng: np.random.Generator) -> Cohort:

@@ -1,0 +1,123 @@
+"""Every vessel's measures, as the exported tables."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+import pandas as pd
+
+from vesselslope._cohort import Cohort, require_cohort
+from vesselslope._errors import InputError
+from vesselslope._parallel import Progress
+from vesselslope._quantities import DIAMETER, describe
+from vesselslope.coronary._lumen import Stenosis
+from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.coronary._vessel import Vessel, measure_vessel
+
+VESSEL_COLUMNS = [
+    *("vessel_id", "length_mm", "distal_qfr", "ppg", "rule_pattern", "pattern", "ratio"),
+    *("n_lesions", "largest_qfr_drop", "diffuse_length_mm"),
+    *("steepest_gradient_per_mm", "steepest_position_mm"),
+    *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
+    *("minimum_diameter_position_mm", "rule_reason", "caveats"),
+    *("significant", "narrowest_diameter_mm"),
+]
+LESION_COLUMNS = [
+    "vessel_id",
+    "start_mm",
+    "peak_mm",
+    "end_mm",
+    "qfr_drop",
+    "steepest_gradient_per_mm",
+]
+STENOSIS_COLUMNS = [
+    *("vessel_id", "position_mm", "start_mm", "end_mm"),
+    *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """The tables exported as vessels.csv, lesions.csv and stenoses.csv."""
+
+    vessels: pd.DataFrame
+    lesions: pd.DataFrame
+    stenoses: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, cohort: Cohort, thresholds: Thresholds, progress: Progress | None = None
+    ) -> "Measures":
+        if not require_cohort(cohort).is_coronary:
+            raise InputError(
+                f"{cohort.origin}: there is no diameter or pressure ratio to measure. "
+                "Give a column one of those roles in the reading options."
+            )
+        rows, lesions, stenoses = [], [], []
+        for curve, vessel_id in enumerate(cohort.ids):
+            vessel = measure_vessel(cohort, curve, thresholds)
+            rows.append(_row(cohort, curve, vessel))
+            lesions += [(vessel_id, *astuple(lesion)) for lesion in vessel.lesions]
+            stenoses += [
+                {"vessel_id": vessel_id} | _stenosis_row(cohort, vessel, one)
+                for one in (vessel.lumen.stenoses if vessel.lumen else ())
+            ]
+            if progress and curve % 200 == 0:
+                progress(curve / len(cohort))
+        return cls(
+            pd.DataFrame(rows, columns=VESSEL_COLUMNS),
+            pd.DataFrame(lesions, columns=LESION_COLUMNS),
+            pd.DataFrame(stenoses, columns=STENOSIS_COLUMNS),
+        )
+
+
+def measure_vessels(
+    cohort: Cohort, thresholds: Thresholds | None = None, *, progress: Progress | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables exported as vessels.csv and lesions.csv. What does not apply is left empty.
+
+    Each vessel is measured from its own points alone, so no model or other vessel affects it.
+    """
+    measures = Measures.of(cohort, thresholds or Thresholds(), progress)
+    return measures.vessels, measures.lesions
+
+
+def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
+    row: dict[str, object] = {
+        "vessel_id": cohort.ids[curve],
+        "pattern": cohort.labels[curve],
+        "ratio": describe(cohort.ratio_feature or "").label,
+        "rule_pattern": vessel.ruling.pattern if vessel.ruling else "",
+        "rule_reason": vessel.ruling.reason if vessel.ruling else "",
+        "ppg": vessel.ppg,
+        "caveats": " ".join(vessel.caveats),
+        "significant": {True: "yes", False: "no", None: ""}[vessel.is_significant],
+    }
+    if vessel.in_mm:
+        row["length_mm"] = np.ptp(cohort.extent[curve])
+    if vessel.pullback:
+        row["distal_qfr"] = vessel.pullback.distal
+    if vessel.pullback and vessel.ruling:
+        row["n_lesions"] = len(vessel.lesions)
+        row["largest_qfr_drop"] = max((lesion.drop for lesion in vessel.lesions), default=0.0)
+        row["diffuse_length_mm"] = vessel.ruling.diffuse_mm
+        row["steepest_gradient_per_mm"], row["steepest_position_mm"] = vessel.pullback.steepest()
+    if lumen := vessel.lumen:
+        row |= (worst := _stenosis_row(cohort, vessel, lumen.worst))
+        row["minimum_diameter_position_mm"] = worst.get("position_mm", np.nan)
+        if cohort.diameter_feature == DIAMETER:
+            row["narrowest_diameter_mm"] = lumen.narrowest[0]
+    return row
+
+
+def _stenosis_row(cohort: Cohort, vessel: Vessel, stenosis: Stenosis) -> dict[str, object]:
+    row: dict[str, object] = {"percent_stenosis": stenosis.percent}
+    if cohort.diameter_feature == DIAMETER:
+        row["minimum_diameter_mm"] = stenosis.minimum_diameter
+        row["reference_diameter_mm"] = stenosis.reference_diameter
+    if vessel.in_mm:
+        row |= {
+            "position_mm": stenosis.position,
+            "start_mm": stenosis.start,
+            "end_mm": stenosis.end,
+        }
+    return row
