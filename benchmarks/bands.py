@@ -11,6 +11,7 @@ import pandas as pd
 
 from vesselslope import bootstrap
 from vesselslope._parallel import run_all
+from vesselslope.methods._estimator import Band
 from vesselslope.simulation._paper import draw_parameters, paper_derivatives
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, draw_trial
 from vesselslope.simulation._trial import GRID
@@ -18,8 +19,11 @@ from vesselslope.simulation._trial import GRID
 N_RESAMPLES = 30
 
 
-def covered(band, truth):
-    return 100 * np.mean((band.lower <= truth) & (truth <= band.upper))
+def judged(name, band, truth):
+    """The share of points inside the band, and its width as a share of the truth's size."""
+    inside = (band.lower <= truth) & (truth <= band.upper)
+    width = np.mean(band.upper - band.lower) / np.sqrt(np.mean(truth**2))
+    return {name: 100 * inside.mean(), f"{name} width": width}
 
 
 def population():
@@ -33,25 +37,27 @@ def population():
 def one_run(setting, run, truth):
     trial = draw_trial(setting, 0, run)
     model = trial.fit("dmfpca")
-    row = {
-        "setting": setting,
-        "own derivative": covered(model.own_derivatives(trial.cohort), trial.derivatives),
-    }
+    row = {"setting": setting} | judged(
+        "own", model.own_derivatives(trial.cohort), trial.derivatives
+    )
     if setting in PAPER_SETTINGS:
         mean, eigenvalues, eigenfunctions = truth
         signs = np.sign(np.sum(model.eigenfunctions_ * eigenfunctions, axis=(1, 2), keepdims=True))
         bands = bootstrap(model, trial.cohort, N_RESAMPLES, seed=run)
-        row["mean"] = covered(bands.mean, mean)
-        row["eigenfunctions"] = covered(bands.eigenfunctions, signs * eigenfunctions)
-        row["eigenvalues"] = covered(bands.eigenvalues, eigenvalues)
+        row |= judged("mean", bands.mean, mean)
+        row |= judged("eigenfunctions", bands.eigenfunctions, signs * eigenfunctions)
+        relative = Band(*(one / eigenvalues for one in bands.eigenvalues))
+        row |= judged("eigenvalues", relative, np.ones(3))
+        row["estimate / true"] = relative.estimate.mean()
+        row["corrected / true"] = np.mean(bands.corrected_eigenvalues / eigenvalues)
     return row
 
 
-def main(n_runs=30):
+def main(n_runs=100):
     truth = population()
     tasks = [partial(one_run, name, run, truth) for name in SETTINGS for run in range(n_runs)]
     results = pd.DataFrame(run_all(tasks, -1, None)).groupby("setting", sort=False).mean()
-    print(results.to_string(float_format="{:.1f}".format, na_rep=""))
+    print(results.T.to_string(float_format="{:.2f}".format, na_rep=""))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """A validated set of curves, and how their positions map onto [0, 1]."""
 
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -43,6 +44,18 @@ class Observations:
     def ranks(self) -> IntArray:
         """Each point's place along its own curve, from 0."""
         return np.arange(len(self.curve)) - np.searchsorted(self.curve, self.curve)
+
+    def rows_of(self, chosen: IntArray, n_curves: int) -> tuple[IntArray, IntArray]:
+        """The rows of those curves, and for each row its curve's place among the chosen."""
+        counts = self.counts(n_curves)
+        taken = counts[chosen]
+        shift = (np.cumsum(counts) - counts)[chosen] - (np.cumsum(taken) - taken)
+        rows = np.repeat(shift, taken) + np.arange(taken.sum())
+        return rows, np.repeat(np.arange(len(chosen)), taken)
+
+    def of_curves(self, chosen: IntArray, n_curves: int) -> "Observations":
+        rows, curve = self.rows_of(chosen, n_curves)
+        return Observations(curve, self.position[rows], self.value[rows])
 
     def extent(self, n_curves: int) -> FloatArray:
         """(N, 2) each curve's first and last position; NaN where it has no point."""
@@ -125,7 +138,7 @@ class Cohort:
             labels=[self.labels[index] for index in chosen],
             patient_ids=[self.patient_ids[index] for index in chosen],
             observations={
-                feature: _take(points, chosen, len(self))
+                feature: points.of_curves(chosen, len(self))
                 for feature, points in self.observations.items()
             },
         )
@@ -166,6 +179,15 @@ class Cohort:
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.intp)
 
     @cached_property
+    def fingerprint(self) -> int:
+        """Tells these curves from others, whatever their names."""
+        checksum = zlib.crc32(self.domain.encode())
+        for feature in sorted(self.features):
+            for array in (self.observations[feature].position, self.observations[feature].value):
+                checksum = zlib.crc32(np.ascontiguousarray(array).data, checksum)
+        return checksum
+
+    @cached_property
     def extent(self) -> FloatArray:
         """(N, 2) each curve's first and last position, over all its features."""
         return joint_extent(self.observations.values(), len(self))
@@ -182,15 +204,6 @@ def require_cohort(data: object) -> Cohort:
 def joint_extent(features: Iterable[Observations], n_curves: int) -> FloatArray:
     extents = np.array([points.extent(n_curves) for points in features])
     return np.column_stack([np.fmin.reduce(extents[..., 0]), np.fmax.reduce(extents[..., 1])])
-
-
-def _take(points: Observations, chosen: IntArray, n_curves: int) -> Observations:
-    counts = points.counts(n_curves)
-    taken = counts[chosen]
-    shift = (np.cumsum(counts) - counts)[chosen] - (np.cumsum(taken) - taken)
-    rows = np.repeat(shift, taken) + np.arange(taken.sum())
-    curve = np.repeat(np.arange(len(chosen)), taken)
-    return Observations(curve, points.position[rows], points.value[rows])
 
 
 @dataclass(frozen=True)

@@ -242,7 +242,7 @@ def test_the_simulation_runs_from_its_button_and_is_kept(app):
     app.number_input(key="runs").set_value(1).run()
     assert not app.get("plotly_chart")
     study = press(app, "Run the study").session_state["study"]
-    assert len(visit(app, "simulation", "Means").table[0].value) == 4
+    assert len(visit(app, "simulation", "Means").table[0].value) == 5
     assert app.session_state["study"] is study
 
 

@@ -38,6 +38,13 @@ def test_error_measures_have_their_closed_forms():
     np.testing.assert_allclose(errors.re, 0.2, atol=0.01)
 
 
+def test_dmkl_with_the_paper_s_l_falls_behind_dmfpca_as_the_paper_reports():
+    trial = paper_trial(np.random.default_rng(0), 0.5, (50, 60))
+    ours, papers = (measure_errors(trial, trial.fit(one)) for one in ("dmfpca", "dmkl-paper"))
+    assert papers.re[2] > 2 * ours.re[2]
+    assert papers.rmise > ours.rmise
+
+
 def test_pullback_of_a_plain_tube_is_poiseuille_flow():
     x = np.linspace(0, 80, 1601)
     tube = np.full_like(x, 3.0)

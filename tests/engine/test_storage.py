@@ -65,7 +65,7 @@ TEXT = (FIXTURES / "format_1_dmfpca.json").read_text()
         ("[1, 2]", "not a saved vesselslope model"),
         ("[" * 100_000, "not a saved vesselslope model"),
         (b"\x80\x04\x95 a pickle", "not a saved vesselslope model"),
-        (TEXT.replace('"format_version": 1', '"format_version": 2'), "newer vesselslope"),
+        (TEXT.replace('"format_version": 1', '"format_version": 99'), "newer vesselslope"),
     ],
     ids=["empty", "cut short", "a digit changed", "other JSON", "deep JSON", "pickle", "newer"],
 )

@@ -6,9 +6,9 @@ import pytest
 
 import vesselslope as vs
 from support import long_table
-from vesselslope.evaluation._bootstrap import close_neighbours, resample_patients
+from vesselslope.evaluation._bootstrap import close_neighbours, match, resample_patients
 from vesselslope.evaluation._comparison import held_out_errors, recommend
-from vesselslope.methods._alignment import aligned_signs, match
+from vesselslope.methods._alignment import aligned_signs
 from vesselslope.simulation._study import draw_trial
 
 T = np.linspace(0, 1, 30)
@@ -52,9 +52,18 @@ def test_bootstrap_bands_match_large_sample_theory():
 
 def test_eigenvalue_bands_reach_the_truth_although_noise_shrinks_the_estimate():
     cohort = waves([4, 2, 1], 400, noise=0.8)
-    band = vs.bootstrap(fit(cohort, method="dmfpca"), cohort, 20).eigenvalues
+    bands = vs.bootstrap(fit(cohort, method="dmfpca"), cohort, 20)
+    band = bands.eigenvalues
+    assert abs(bands.corrected_eigenvalues[2] - 1) < abs(band.estimate[2] - 1)
     assert band.estimate[2] < 0.7
     assert np.all((band.lower < [16, 4, 1]) & (band.upper > [16, 4, 1]))
+
+
+def test_bootstrap_refuses_another_cohort_of_the_same_size_but_not_a_copy():
+    model = fit(waves([4, 2, 1], 20))
+    with pytest.raises(vs.InputError, match="this same cohort"):
+        vs.bootstrap(model, waves([4, 2, 1.1], 20), 10)
+    assert vs.bootstrap(model, waves([4, 2, 1], 20), 10).n_resamples == 10
 
 
 def test_copies_of_one_patient_s_vessel_do_not_narrow_the_bands():
@@ -82,7 +91,7 @@ def test_swapped_and_flipped_components_are_matched():
     model = fit(waves([4, 2, 1]))
     other = copy.copy(model)
     other.eigenfunctions_ = model.eigenfunctions_[[0, 2, 1]] * np.array([-1, 1, -1])[:, None, None]
-    order, signs = match(model, other)
+    order, signs = match(model.eigenfunctions_[:, 0], other.eigenfunctions_[:, 0])
     assert (order.tolist(), signs.tolist()) == ([0, 2, 1], [-1, -1, 1])
     assert aligned_signs(model, other)[0] == -1
 

@@ -13,6 +13,7 @@ import numpy as np
 from vesselslope._quantities import PATTERNS
 from vesselslope._types import BoolArray
 from vesselslope.methods._registry import METHODS
+from vesselslope.simulation._trial import STUDIED_METHODS
 
 NEUTRAL = "#8A94A3"
 INK = "#5F7391"
@@ -22,7 +23,7 @@ GRADIENT_SCALE = [[0, "#C6D7E6"], [0.08, "#F6E3A1"], [0.35, "#F0A030"], [1, "#C0
 
 _PATTERN_COLOURS = dict(zip(PATTERNS, ("#D55E00", "#CC79A7", "#0072B2", "#009E73"), strict=True))
 _OTHER_COLOURS = ("#E69F00", "#56B4E9", "#AA4499", "#999933", "#44AA99", "#CC6677", "#7766CC")
-METHOD_COLOURS = dict(zip(METHODS, cycle(_OTHER_COLOURS), strict=False))
+METHOD_COLOURS = dict(zip(STUDIED_METHODS, cycle(_OTHER_COLOURS), strict=False))
 METHOD_DASHES = dict(
     zip(METHODS, cycle(("solid", "dash", "dot", "dashdot", "longdash")), strict=False)
 )

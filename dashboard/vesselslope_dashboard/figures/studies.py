@@ -11,6 +11,7 @@ from vesselslope._quantities import Quantity
 from vesselslope._types import FloatArray
 from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._study import SETTINGS
+from vesselslope.simulation._trial import STUDIED_METHODS
 from vesselslope_dashboard._wording import value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import INK, METHOD_COLOURS, METHOD_DASHES
@@ -53,7 +54,7 @@ def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
             (results["setting"] == setting) & (by_component | (results["component"] == 1))
         ]
         for index, method in enumerate(methods):
-            title, colour = METHODS[method].title, METHOD_COLOURS[method]
+            title, colour = STUDIED_METHODS[method], METHOD_COLOURS[method]
             offset = (index - (len(methods) - 1) / 2) * width
             errors = rows[rows["method"] == method].pivot(
                 index="run", columns="component", values=measure

@@ -7,7 +7,7 @@ import streamlit as st
 
 from vesselslope.methods._registry import METHODS
 from vesselslope.reading._files import TABLE_SUFFIXES
-from vesselslope.smoothing._psplines import ROUGHNESS_RANGE
+from vesselslope.smoothing._reml import ROUGHNESS_RANGE
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._presets import PAPER_K
 from vesselslope_dashboard._wording import DISCLAIMER, feature_name

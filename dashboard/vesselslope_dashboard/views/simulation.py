@@ -4,8 +4,8 @@ import pandas as pd
 import streamlit as st
 
 from vesselslope._errors import counted
-from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, run_study, summarise
+from vesselslope.simulation._trial import STUDIED_METHODS
 from vesselslope_dashboard._export import to_csv
 from vesselslope_dashboard._wording import TWIN_METHODS_NOTE
 from vesselslope_dashboard.figures.studies import MEASURES, simulation_figure
@@ -15,7 +15,6 @@ from vesselslope_dashboard.ui.widgets import (
     chart,
     download,
     lazy_tabs,
-    method_title,
     note,
     progress_bar,
     text_table,
@@ -35,7 +34,7 @@ def summary_listing(results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Setting": [SETTINGS[name].title for name in summary["setting"]],
-            "Method": map(method_title, summary["method"]),
+            "Method": summary["method"].map(STUDIED_METHODS),
             "RMISE (%)": summary["rmise_percent"].map("{:.2f}".format),
             "ISE": summary["ise"].map("{:.3f}".format),
             "RE": summary["re"].map("{:.3f}".format),
@@ -65,9 +64,9 @@ with st.container(border=True):
     with st.container(horizontal=True, vertical_alignment="bottom"):
         methods = st.multiselect(
             "Methods",
-            list(METHODS),
-            list(METHODS),
-            format_func=method_title,
+            list(STUDIED_METHODS),
+            list(STUDIED_METHODS),
+            format_func=STUDIED_METHODS.__getitem__,
             key="simulated methods",
             persist_state="session",
         )

@@ -1,37 +1,51 @@
-"""Sampling uncertainty of the components, from refits to resampled patients."""
+"""The uncertainty of the components, from refits to cohorts that are simulated from this one.
 
-from dataclasses import dataclass
+Resampling the measured points would repeat the bias of smoothing, and so could not show it. Here
+each resampled patient's curves are drawn from the joint model, given their points, and are measured
+again with new noise. The truth of such cohorts is known, so the refits show bias as well as spread.
+"""
+
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.stats import t
-from sklearn.base import clone
 
-from vesselslope._cohort import Cohort
-from vesselslope._errors import InputError, TooManyComponentsError
-from vesselslope._parallel import Progress, run_all
+from vesselslope._cohort import Cohort, require_cohort
+from vesselslope._errors import InputError
+from vesselslope._parallel import Progress, one_thread, run_all
 from vesselslope._types import FloatArray, IntArray
-from vesselslope.methods._alignment import match
+from vesselslope.methods._decomposition import Components, Problem, mfpca, weigh_features
 from vesselslope.methods._estimator import Band, DerivativeMFPCA
-from vesselslope.methods._parameters import feature_roughness, whole_number
-from vesselslope.methods._space import DerivativeSpace
-from vesselslope.smoothing._psplines import Penalty
+from vesselslope.methods._fitted import Fitted
+from vesselslope.methods._parameters import whole_number
+from vesselslope.methods._predictors import PredictedCurves
+from vesselslope.methods._registry import METHODS
+from vesselslope.smoothing._factors import draw_curves, fit_factors
+from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 
 _FEWEST_PATIENTS = 10
 # The last component kept may trade places with one that was not.
 _SPARE_COMPONENTS = 2
+# The simulated population holds about this many curves, or one for each of the cohort's.
+_POPULATION = 2000
+# Its model is undersmoothed, or its weak components would already have lost what smoothing takes.
+_FREEDOM_CHARGE = 0.5
 
-_Draw = tuple[FloatArray, FloatArray, FloatArray]
+# In the coordinates of the derivative space: the mean, the eigenfunctions and the log eigenvalues.
+_Estimates = tuple[FloatArray, FloatArray, FloatArray]
 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """Pointwise 95% bands, shaped like the model's own arrays."""
+    """Pointwise 95% bands about the model's arrays, and (K,) its eigenvalues less their bias."""
 
     mean: Band
     eigenfunctions: Band
     eigenvalues: Band
     n_resamples: int
+    corrected_eigenvalues: FloatArray
 
 
 def bootstrap(
@@ -45,54 +59,118 @@ def bootstrap(
 ) -> Bootstrap:
     """Bands for the mean, eigenfunctions and eigenvalues of a model that was fitted to `cohort`.
 
-    Patients are resampled with all their vessels. The basis and the P-spline penalty are held at
-    the model's; all else is refitted. The bands show sampling variation, not bias from smoothing,
-    except that an eigenvalue's upper limit allows for shrinkage. The result depends on `seed` and
-    not on `n_jobs`.
+    Patients are resampled with all their vessels. The basis, the P-spline penalty and the noise's
+    range are held at the model's; all else is refitted. The bands allow for the bias of smoothing.
+    The result depends on `seed` and not on `n_jobs`.
     """
     n_resamples = whole_number("n_resamples", n_resamples, 10, 100_000)
-    if len(getattr(model, "scores_", ())) != len(cohort):
+    if getattr(model, "_fingerprint", None) != require_cohort(cohort).fingerprint:
         raise InputError(f"{cohort.origin}: the model must first be fitted to this same cohort.")
-    n_patients = int(cohort.patient_groups.max()) + 1
+    groups, fitted = cohort.patient_groups, model._fitted
+    n_patients = int(groups.max()) + 1
     if n_patients < _FEWEST_PATIENTS:
         raise InputError(
             f"{cohort.origin}: resampling needs at least {_FEWEST_PATIENTS} independent subjects, "
             f"and there are {n_patients}. Add more."
         )
-    streams = np.random.SeedSequence(seed).spawn(n_resamples)
-    results = run_all([partial(_refit, model, cohort, one) for one in streams], n_jobs, progress)
-    draws = [draw for draw in results if draw is not None]
-    if len(draws) < 0.9 * n_resamples:
+    first, *streams = np.random.SeedSequence(seed).spawn(n_resamples + 1)
+    with one_thread():
+        problem = model._problem(cohort, len(fitted.eigenvalues))
+        population = _Population.like(problem, np.random.default_rng(first))
+        truth = population.truth(fitted)
+    tasks = [partial(population.refit, model.method, fitted, groups, one) for one in streams]
+    draws = [draw for draw in run_all(tasks, n_jobs, progress) if draw is not None]
+    if truth is None or len(draws) < 0.9 * n_resamples:
         raise InputError(
             f"{cohort.origin}: too many resamples hold fewer than {len(model.eigenvalues_)} "
             "components. Choose a smaller K."
         )
-    means, eigenfunctions, eigenvalues = map(np.array, zip(*draws, strict=True))
+    means, shapes, logs = (np.array(one) - true for *one, true in zip(*draws, truth, strict=True))
     # The spread itself is estimated, from no more resamples or patients than there are.
     reach = t.ppf(0.975, min(len(draws), n_patients) - 1)
-    factor = np.exp(reach * np.log(eigenvalues).std(axis=0, ddof=1))
-    unshrunk = model.eigenvalues_ + _undetermined_variance(model, cohort)
+
+    def band(estimate: FloatArray, errors: FloatArray) -> Band:
+        squares = sum(problem.space.evaluate(one, model.grid_) ** 2 for one in errors)
+        return Band.around(estimate, reach * np.sqrt(squares / len(errors)))
+
+    eigenvalues, factor = model.eigenvalues_, np.exp(reach * logs.std(axis=0, ddof=1))
+    corrected = eigenvalues / np.exp(logs.mean(axis=0))
+    limits = (
+        np.minimum(corrected / factor, eigenvalues),
+        np.maximum(corrected * factor, eigenvalues),
+    )
     return Bootstrap(
-        Band.around(model.mean_, reach * means.std(axis=0, ddof=1)),
-        Band.around(model.eigenfunctions_, reach * eigenfunctions.std(axis=0, ddof=1)),
-        Band(model.eigenvalues_, model.eigenvalues_ / factor, unshrunk * factor),
+        band(model.mean_, means),
+        band(model.eigenfunctions_, shapes),
+        Band(eigenvalues, *limits),
         len(draws),
+        corrected,
     )
 
 
-def _undetermined_variance(model: DerivativeMFPCA, cohort: Cohort) -> FloatArray:
-    """(K,) the variance along each component that predicted curves lack, being shrunk.
+@dataclass(frozen=True, eq=False)
+class _Population:
+    """For each feature, (versions, N, B) curves that the cohort's could truly be, and its noise."""
 
-    The features' errors may be correlated, so their standard deviations are added.
-    """
-    space, spread = DerivativeSpace(model._fitted.scorer.bases, model.order), []
-    for index, feature in enumerate(model._smooth(cohort).features):
-        part = model.weights_[index] * model._fitted.eigenfunctions[:, space.feature_of == index]
-        to_score = part @ space.frames[index].from_coefficients.T
-        spread.append(
-            np.sqrt(np.sum(to_score @ feature.covariance.error_matrix * to_score, axis=1))
+    problem: Problem
+    curves: list[FloatArray]
+    noise_sds: list[float]
+
+    @classmethod
+    def like(cls, problem: Problem, rng: np.random.Generator) -> "_Population":
+        separate = [one.curves for one in problem.features]
+        fit = fit_factors(separate, _FREEDOM_CHARGE)
+        n_versions = -(-_POPULATION // len(separate[0].departures))
+        curves = draw_curves(fit, separate, n_versions, rng)
+        return cls(problem, curves, [float(np.sqrt(one)) for one in fit.noise_variances])
+
+    def truth(self, fitted: Fitted) -> _Estimates | None:
+        every = np.concatenate(self.curves, axis=2)
+        curves = PredictedCurves(fitted.scorer.predictor, every.reshape(-1, every.shape[2]))
+        space, weights = self.problem.space, weigh_features(self.problem, curves).weights
+        return self._matched(fitted, curves, mfpca(curves, space.from_coefficients, space, weights))
+
+    def refit(
+        self, method: str, fitted: Fitted, groups: IntArray, stream: np.random.SeedSequence
+    ) -> _Estimates | None:
+        rng, features = np.random.default_rng(stream), []
+        rows = resample_patients(groups, rng)
+        versions = rng.integers(len(self.curves[0]), size=len(rows))
+        try:
+            for one, curves, sd in zip(
+                self.problem.features, self.curves, self.noise_sds, strict=True
+            ):
+                true = one.offset + curves[versions, rows]
+                seen = one.unit.take(rows).observing(true, sd, one.noise_range, rng)
+                features.append(one.again(seen, same_penalty=True))
+            fewest = self.problem.fewest_components + _SPARE_COMPONENTS
+            result = METHODS[method].decompose(
+                replace(self.problem, smoothed=SmoothedCohort(features), fewest_components=fewest)
+            )
+        except (InputError, np.linalg.LinAlgError):
+            return None
+        return self._matched(fitted, result.curves, result.components)
+
+    def _matched(
+        self, fitted: Fitted, curves: PredictedCurves, components: Components
+    ) -> _Estimates | None:
+        """The mean, and the components that stand for the fitted ones, if there are enough."""
+        space, n_kept = self.problem.space, len(fitted.eigenvalues)
+        if len(components.eigenvalues) < n_kept:
+            return None
+        shapes = components.eigenfunctions[: n_kept + _SPARE_COMPONENTS]
+        order, signs = match(
+            fitted.eigenfunctions * fitted.weighting.weights[space.feature_of], shapes
         )
-    return np.asarray(np.sum(spread, axis=0) ** 2, float)
+        mean = curves.coefficients.mean(axis=0) @ space.from_coefficients
+        return mean, shapes[order] * signs[:, None], np.log(components.eigenvalues[order])
+
+
+def match(reference: FloatArray, others: FloatArray) -> tuple[IntArray, FloatArray]:
+    """(K,) which of the others each row of the reference is, and (K,) with what sign."""
+    products = reference @ others.T
+    rows, columns = linear_sum_assignment(np.abs(products), maximize=True)
+    return columns, np.where(products[rows, columns] < 0, -1.0, 1.0)
 
 
 def close_neighbours(model: DerivativeMFPCA) -> list[list[int]]:
@@ -113,36 +191,3 @@ def resample_patients(groups: IntArray, rng: np.random.Generator) -> IntArray:
     n_patients = groups.max() + 1
     times_drawn = np.bincount(rng.integers(n_patients, size=n_patients), minlength=n_patients)
     return np.repeat(np.arange(len(groups)), times_drawn[groups])
-
-
-def _refit(model: DerivativeMFPCA, cohort: Cohort, stream: np.random.SeedSequence) -> _Draw | None:
-    resample = cohort[resample_patients(cohort.patient_groups, np.random.default_rng(stream))]
-    n_kept = len(model.eigenvalues_)
-    held = {
-        feature: used["lambda"]
-        if chosen is not None
-        else Penalty(used["lambda"], used["slope_penalty"])
-        for (feature, used), chosen in zip(
-            model.smoothing_.items(),
-            feature_roughness(model.smoothing, model.features_),
-            strict=True,
-        )
-    }
-    refit = clone(model).set_params(
-        n_components=min(n_kept + _SPARE_COMPONENTS, model.n_expansion or np.inf),
-        smoothing=held,
-        n_basis={feature: used["n_basis"] for feature, used in model.smoothing_.items()},
-    )
-    try:
-        try:
-            refit.fit(resample)
-        except TooManyComponentsError:
-            refit.set_params(n_components=n_kept).fit(resample)
-    except InputError:
-        return None
-    order, signs = match(model, refit)
-    return (
-        refit.mean_,
-        refit.eigenfunctions_[order] * signs[:, None, None],
-        refit.eigenvalues_[order],
-    )

@@ -95,8 +95,7 @@ def weigh_features(problem: Problem, curves: PredictedCurves) -> Weighting:
             what = ("shape and level", "slope", "second derivative")[problem.space.order]
             raise InputError(
                 f"{problem.origin}: {quote(feature.name)} has the same {what} in every curve, "
-                "apart from noise, so it has no components. Leave that feature out, or use a "
-                "lower derivative order."
+                "so it has no components. Leave that feature out, or use a lower derivative order."
             )
     return Weighting(1 / variances if problem.weights is None else problem.weights, variances)
 

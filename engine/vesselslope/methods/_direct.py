@@ -17,8 +17,8 @@ def direct(problem: Problem) -> Decomposition:
         fits = feature.curves
         share = 1.0 if fits.is_fixed else _UNDERSMOOTHING
         means.append(fits.mean)
-        precisions.append(share * fits.penalty.precision(feature.basis))
-        coefficients.append(fits.mean + fits.residuals.solve_banded(precisions[-1])[0])
+        precisions.append(share * fits.precision)
+        coefficients.append(fits.mean + fits.residuals.solve(precisions[-1]))
     curves = PredictedCurves(Predictor(means, precisions), np.hstack(coefficients))
     to_derivatives = problem.space.from_coefficients
 

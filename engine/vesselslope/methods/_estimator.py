@@ -32,6 +32,13 @@ NOT_CONVERGED = (
 )
 
 
+def all_noise(feature: str) -> str:
+    return (
+        f"The curves of {quote(feature)} differ in shape by no more than their noise. Its mean "
+        "slope holds, but its part in the components means nothing."
+    )
+
+
 class Band(NamedTuple):
     """An estimate and its pointwise 95% limits."""
 
@@ -59,14 +66,17 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The derivative; 0 is plain MFPCA.
     weights : {"balanced", "none"} or {feature: weight}
         "balanced" gives every feature the same integrated derivative variance.
-    smoothing : "auto", float or {feature: "auto" or float}
-        The P-spline penalty λ, on third differences.
+    smoothing : "auto", float, str or {feature: one of those}
+        The P-spline penalty λ, on third differences, or a width such as "3 mm".
     n_basis : int, None or {feature: int}
         B-splines for each feature. None follows the number of points in a curve.
     n_grid : int
         G. It affects the output arrays and nothing that is estimated.
     n_expansion : int or None
         L, the components that DMKL's first MFPCA keeps. None chooses by variance.
+    noise : {"auto", "independent", "correlated"}, float or {feature: one of those}
+        Whether the noise runs along a curve; "auto" takes it to only on clear evidence. A number
+        is its range, in the unit of position.
 
     Attributes
     ----------
@@ -102,6 +112,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n_basis: int | Mapping[str, int] | None = None,
         n_grid: int = 401,
         n_expansion: int | None = None,
+        noise: str | float | Mapping[str, str | float] = "auto",
     ) -> None:
         self.method = method
         self.n_components = n_components
@@ -111,6 +122,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.n_basis = n_basis
         self.n_grid = n_grid
         self.n_expansion = n_expansion
+        self.noise = noise
 
     def fit(self, X: Cohort, y: object = None) -> Self:
         """Fit to a cohort. Its smoothing is reused if only method, K, order or weights change."""
@@ -131,6 +143,10 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             n_kept = self._count_components(cohort, result, wanted)
             self._adopt(Fitted.of(cohort, problem, result, n_kept), n_grid)
             self.scores_ = result.curves.centred @ self._fitted.scorer.to_scores
+            self._fingerprint = cohort.fingerprint
+        for feature in problem.features:
+            if feature.curves.is_all_noise and self.order:
+                warnings.warn(all_noise(feature.name), stacklevel=2)
         if not self.converged_:
             warnings.warn(NOT_CONVERGED, ConvergenceWarning, stacklevel=2)
         return self
@@ -166,8 +182,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def own_derivatives(self, X: Cohort) -> Band:
         """(M, P, G) each curve's own smoothed derivative, not its refit, with pointwise 95% bands.
 
-        The bands take the mean, the penalty and the noise as known, and the noise as independent
-        and alike in every curve.
+        The bands take the mean, the penalty and the noise as known, and alike in every curve.
         """
         cohort, fitted = self._checked(X), self._fitted
         data = fitted.scorer.reduce(cohort)
@@ -211,9 +226,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return data
 
     def _smooth(self, cohort: Cohort) -> SmoothedCohort:
-        roughness = check.feature_roughness(self.smoothing, cohort.features)
-        sizes = check.feature_basis_sizes(self.n_basis, cohort.features)
-        return smooth_cohort(cohort, roughness, sizes)
+        settings = check.feature_settings(cohort, self.smoothing, self.n_basis, self.noise)
+        return smooth_cohort(cohort, settings)
 
     def _problem(self, cohort: Cohort, wanted: float) -> Problem:
         order = check.whole_number("order", self.order, 0, 2)

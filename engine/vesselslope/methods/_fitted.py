@@ -46,6 +46,8 @@ class Fitted:
             Domain.of(cohort),
             list(problem.space.bases),
             np.array([feature.offset for feature in problem.features]),
+            np.array([feature.noise_range for feature in problem.features]),
+            np.array([feature.length for feature in problem.features]),
             result.curves.predictor,
             result.curves.coefficients.mean(axis=0),
             result.components.to_scores[:, :n_kept],
@@ -56,6 +58,10 @@ class Fitted:
                 "lambda": feature.curves.penalty.roughness,
                 "slope_penalty": feature.curves.penalty.slope,
                 "noise_sd": float(np.sqrt(feature.curves.noise_variance)),
+                "noise_range": feature.noise_range,
+                "width": feature.width,
+                "shared_shapes": len(feature.curves.shapes),
+                "all_noise": feature.curves.is_all_noise,
             }
             for feature in problem.features
         }
@@ -76,7 +82,7 @@ class Fitted:
     def own_coefficients(self, data: Sequence[CrossProducts]) -> list[FloatArray]:
         """For each feature, (M, B) the curves' own P-splines."""
         features = zip(data, self.smoother.means, self.smoother.precisions, strict=True)
-        fits = [mean + one.minus(mean).solve_banded(prior)[0] for one, mean, prior in features]
+        fits = [mean + one.minus(mean).solve(prior) for one, mean, prior in features]
         return [fit + offset for fit, offset in zip(fits, self.scorer.offsets, strict=True)]
 
     def own_errors(self, data: Sequence[CrossProducts], grid: FloatArray) -> FloatArray:

@@ -17,7 +17,7 @@ def joint(problem: Problem) -> Decomposition:
     fit, bases = problem.smoothed.factors, problem.space.bases
     predictor = Predictor(
         [np.zeros(basis.size) for basis in bases],  # the loadings include the mean
-        [one.precision(basis) for one, basis in zip(fit.leftover_penalties, bases, strict=True)],
+        fit.leftover_precisions,
         fit.features,
     )
     curves = PredictedCurves(predictor, np.hstack(fit.coefficients))

@@ -1,17 +1,25 @@
 """Checks on the estimator's settings, with messages that say what would do."""
 
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 
 import numpy as np
 
+from vesselslope._cohort import Cohort
 from vesselslope._errors import InputError, listing, quote
+from vesselslope._quantities import describe
 from vesselslope._types import FloatArray
-from vesselslope.smoothing._psplines import ROUGHNESS_RANGE, Penalty, Roughness
+from vesselslope.smoothing._noise import NOISE_KINDS
+from vesselslope.smoothing._psplines import Roughness
+from vesselslope.smoothing._reml import ROUGHNESS_RANGE, Penalty
+from vesselslope.smoothing._smoothed_cohort import FeatureSettings
+from vesselslope.smoothing._width import Width
 
 BASIS_RANGE = (6, 200)
 GRID_RANGE = (2, 10_001)
 _WEIGHT_RANGE = (1e-100, 1e100)
+_WIDTH = re.compile(r"\s*([0-9]*\.?[0-9]+(?:e[+-]?[0-9]{1,2})?)\s*(\D.*?)\s*")
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
@@ -54,32 +62,61 @@ def feature_weights(weights: object, features: Sequence[str]) -> FloatArray | No
     return np.array([weights[feature] for feature in features], float)
 
 
-def feature_roughness(smoothing: object, features: Sequence[str]) -> list[Roughness]:
-    """Each feature's λ, or None where the data are to choose it."""
-    if isinstance(smoothing, Mapping):
-        _require_known("smoothing", smoothing, features)
-        return [_roughness(smoothing.get(feature, "auto")) for feature in features]
-    return [_roughness(smoothing)] * len(features)
+def feature_settings(
+    cohort: Cohort, smoothing: object, n_basis: object, noise: object
+) -> tuple[FeatureSettings, ...]:
+    """Each of the three may be one value for every feature, or a value for some by name."""
+
+    def each(name: str, given: object, default: object) -> list[object]:
+        if not isinstance(given, Mapping):
+            return [given] * len(cohort.features)
+        _require_known(name, given, cohort.features)
+        return [given.get(feature, default) for feature in cohort.features]
+
+    return tuple(
+        FeatureSettings(
+            _roughness(roughness, cohort),
+            None if size is None else whole_number("n_basis", size, *BASIS_RANGE),
+            _noise(kind),
+        )
+        for roughness, size, kind in zip(
+            each("smoothing", smoothing, "auto"),
+            each("n_basis", n_basis, None),
+            each("noise", noise, "auto"),
+            strict=True,
+        )
+    )
 
 
-def feature_basis_sizes(n_basis: object, features: Sequence[str]) -> list[int | None]:
-    """Each feature's number of B-splines, or None where the data are to choose it."""
-    if isinstance(n_basis, Mapping):
-        _require_known("n_basis", n_basis, features)
-    sizes = [n_basis.get(name) if isinstance(n_basis, Mapping) else n_basis for name in features]
-    return [None if size is None else whole_number("n_basis", size, *BASIS_RANGE) for size in sizes]
-
-
-def _roughness(value: object) -> Roughness:
+def _roughness(value: object, cohort: Cohort) -> Roughness | Width:
     if isinstance(value, Penalty):
         return value
     if isinstance(value, str) and value == "auto":
         return None
     if isinstance(value, Real) and _within(value, ROUGHNESS_RANGE):
         return float(value)
+    unit = width_unit(cohort)
+    width = _WIDTH.fullmatch(value) if isinstance(value, str) else None
+    if width and float(width[1]) > 0 and width[2].rstrip("s") == unit.rstrip("s"):
+        return Width(float(width[1]))
     least, most = ROUGHNESS_RANGE
     raise InputError(
-        f"smoothing must be 'auto' or a number from {least:g} to {most:g}, not {quote(value)}."
+        f"smoothing must be 'auto' or a number from {least:g} to {most:g}, or a width in the "
+        f"position's unit such as {quote(f'3 {unit}')}, not {quote(value)}."
+    )
+
+
+def width_unit(cohort: Cohort) -> str:
+    return describe(cohort.position_name).unit or "units"
+
+
+def _noise(value: object) -> str | float:
+    if isinstance(value, str) and value in NOISE_KINDS:
+        return value
+    if isinstance(value, Real) and _within(value, (0, 1e300)):
+        return float(value)
+    raise InputError(
+        f"noise must be one of {listing(NOISE_KINDS)}, or a range, not {quote(value)}."
     )
 
 

@@ -52,7 +52,7 @@ def pspline_smoother(features: Sequence[SmoothedFeature]) -> Predictor:
     """Smooths each curve by itself, about the pooled mean."""
     return Predictor(
         [feature.curves.mean for feature in features],
-        [feature.curves.penalty.precision(feature.basis) for feature in features],
+        [feature.curves.precision for feature in features],
     )
 
 

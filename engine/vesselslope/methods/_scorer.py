@@ -1,6 +1,6 @@
 """All that is needed to score unseen curves. It holds nothing about any one fitted curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from vesselslope._types import BoolArray, FloatArray
 from vesselslope.methods._predictors import Predictor
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
+from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._smoothed_cohort import require_complete
 
 # Beyond this share of points outside the fitted range, a wrong unit is the likelier cause.
@@ -24,6 +25,8 @@ class Scorer:
     ----------
     offsets : (P,)
         Taken off each feature's values first.
+    noise_ranges, lengths : (P,)
+        Of the noise, 0 if it is independent, and of the median curve. In the file's unit.
     centre : (C,)
         The fitted curves' average coefficients.
     to_scores : (C, K)
@@ -33,6 +36,8 @@ class Scorer:
     domain: Domain
     bases: list[Basis]
     offsets: FloatArray
+    noise_ranges: FloatArray
+    lengths: FloatArray
     predictor: Predictor
     centre: FloatArray
     to_scores: FloatArray
@@ -44,10 +49,15 @@ class Scorer:
     def reduce(self, cohort: Cohort) -> list[CrossProducts]:
         """Reduce a checked cohort as the fitted one was, without any points outside the domain."""
         reduced = []
-        for feature, basis, offset in zip(self.features, self.bases, self.offsets, strict=True):
-            points = self.domain.to_unit(cohort, feature)
-            inside = points.where(~_outside(points))
-            reduced.append(CrossProducts.of(inside, len(cohort), basis, float(offset)))
+        for index, feature in enumerate(self.features):
+            unit = UnitPoints.of(cohort, feature, self.domain)
+            if cohort.position_name != self.domain.position_name:
+                # The unit may be another, so the noise's range goes by the usual curve's length.
+                unit = replace(unit, position=unit.points.position * self.lengths[index])
+            unit = unit.where(~_outside(unit.points))
+            reduced.append(
+                unit.reduce(self.bases[index], self.offsets[index], self.noise_ranges[index])
+            )
         return reduced
 
     def check(self, cohort: Cohort) -> list[str]:

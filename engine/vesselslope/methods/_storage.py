@@ -20,10 +20,11 @@ from vesselslope.methods._fitted import Fitted
 from vesselslope.methods._predictors import Predictor
 from vesselslope.methods._scorer import Scorer
 from vesselslope.smoothing._basis import DEGREE, Basis
+from vesselslope.smoothing._crossproducts import NOISE_REACH
 from vesselslope.smoothing._factors import FeatureLoadings
 
 FORMAT = "vesselslope-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_FILE = 100_000_000
 
 
@@ -35,6 +36,8 @@ def to_json(parameters: Mapping[str, object], fitted: Fitted) -> str:
         "position_name": scorer.domain.position_name,
         "pooled_ranges": scorer.domain.pooled_ranges,
         "offsets": scorer.offsets,
+        "noise_ranges": scorer.noise_ranges,
+        "lengths": scorer.lengths,
         "predictor": _predictor_fields(scorer.predictor),
         "smoother": _predictor_fields(fitted.smoother),
         "centre": scorer.centre,
@@ -67,7 +70,8 @@ def from_json(text: str | bytes, name: str) -> tuple[dict[str, Any], Fitted]:
         if not is_newer and stored["format"] == FORMAT:
             if stored["sha256"] != _checksum(stored["model"]):
                 raise damaged
-            return dict(stored["model"]["parameters"]), _fitted(stored["model"])
+            model = stored["model"] if stored["format_version"] > 1 else _from_1(stored["model"])
+            return dict(model["parameters"]), _fitted(model)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise damaged from None
     if is_newer:
@@ -76,6 +80,15 @@ def from_json(text: str | bytes, name: str) -> tuple[dict[str, Any], Fitted]:
             f"vesselslope, and this one reads up to format {FORMAT_VERSION}. Update vesselslope."
         )
     raise damaged
+
+
+def _from_1(model: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew only independent noise."""
+    zeros, parameters = (
+        [0.0] * len(model["features"]),
+        model["parameters"] | {"noise": "independent"},
+    )
+    return model | {"noise_ranges": zeros, "lengths": zeros, "parameters": parameters}
 
 
 def _checksum(model: object) -> str:
@@ -99,12 +112,16 @@ def _fitted(model: dict[str, Any]) -> Fitted:
     ranges = model["pooled_ranges"]
     if ranges is not None:
         ranges = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in features}
+    noise_ranges = _array(model["noise_ranges"], n_features)
+    widths = [DEGREE + 1 + NOISE_REACH * bool(one) for one in noise_ranges]
     scorer = Scorer(
         features,
         Domain(str(model["position_name"]), ranges),
         [Basis(size) for size in sizes],
         _array(model["offsets"], n_features),
-        _predictor(model["predictor"], sizes),
+        noise_ranges,
+        _array(model["lengths"], n_features),
+        _predictor(model["predictor"], sizes, widths),
         _array(model["centre"], n_coefficients),
         _array(model["to_scores"], n_coefficients, n_kept),
     )
@@ -115,7 +132,7 @@ def _fitted(model: dict[str, Any]) -> Fitted:
         float(model["next_eigenvalue"]),
         _array(model["eigenfunctions"], n_kept, n_coefficients - order * n_features),
         Weighting(_array(model["weights"], n_features), _array(model["variances"], n_features)),
-        _predictor(model["smoother"], sizes),
+        _predictor(model["smoother"], sizes, widths),
         model["smoothing"],
         model["choices"],
         bool(model["converged"]),
@@ -123,17 +140,17 @@ def _fitted(model: dict[str, Any]) -> Fitted:
     )
 
 
-def _predictor(fields: dict[str, Any], sizes: list[int]) -> Predictor:
+def _predictor(fields: dict[str, Any], sizes: list[int], widths: list[int]) -> Predictor:
     loadings = []
     if fields["loadings"]:
-        width = len(fields["loadings"][0]["functions"][0])
+        n_functions = len(fields["loadings"][0]["functions"][0])
         loadings = [
             FeatureLoadings(
-                _array(one["functions"], size, width),
-                _array(one["variances"], size, DEGREE + 1, width),
+                _array(one["functions"], size, n_functions),
+                _array(one["variances"], size, width, n_functions),
                 float(one["noise"]),
             )
-            for one, size in zip(fields["loadings"], sizes, strict=True)
+            for one, size, width in zip(fields["loadings"], sizes, widths, strict=True)
         ]
     return Predictor(
         [_array(mean, size) for mean, size in zip(fields["means"], sizes, strict=True)],

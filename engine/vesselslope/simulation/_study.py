@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from vesselslope._parallel import Progress, run_all
+from vesselslope.simulation._effects import EFFECTS
+from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.simulation._paper import paper_trial
 from vesselslope.simulation._processes import coronary_trial, moving_step_trial, waves_trial
-from vesselslope.simulation._trial import Trial, measure_errors
+from vesselslope.simulation._trial import PAPER_DMKL, Trial, measure_errors
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,12 @@ PAPER_SETTINGS = {
     "medium": Setting(
         "50–60 points",
         partial(paper_trial, noise=0.5, points=(50, 60)),
-        (("dmfpca", 10), ("dmkl", 12), ("direct", 8)),
+        (("dmfpca", 10), (PAPER_DMKL, 12), ("direct", 8)),
     ),
     "sparse": Setting(
         "10–20 points",
         partial(paper_trial, noise=0.5, points=(10, 20)),
-        (("dmfpca", 12), ("dmkl", 15)),
+        (("dmfpca", 12), (PAPER_DMKL, 15)),
     ),
 }
 SETTINGS = PAPER_SETTINGS | {
@@ -54,6 +56,11 @@ SETTINGS = PAPER_SETTINGS | {
         partial(waves_trial, related=True, noise=(0.2,) * 3, points=(30, 50), n_curves=12),
     ),
     "coronary": Setting("Simulated vessels", coronary_trial),
+    "correlated": Setting("Correlated noise", noisy_trial),
+    "visits4": Setting("Four visits", EFFECTS["visits4"].draw),
+    "visits5": Setting("Five visits", EFFECTS["visits5"].draw),
+    "rare": Setting("A rare sharp shape", EFFECTS["rare"].draw),
+    "clusters": Setting("Two clusters", EFFECTS["clusters"].draw),
 }
 
 

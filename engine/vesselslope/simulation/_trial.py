@@ -8,9 +8,12 @@ import numpy as np
 from vesselslope._cohort import Cohort, Observations
 from vesselslope._types import BoolArray, FloatArray
 from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.methods._registry import METHODS
 
 GRID = np.linspace(0, 1, 401)
 _QUADRATURE = np.convolve(np.diff(GRID), [0.5, 0.5])
+PAPER_DMKL = "dmkl-paper"
+STUDIED_METHODS = {name: one.title for name, one in METHODS.items()} | {PAPER_DMKL: "DMKL, L = K"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,8 @@ class Trial:
 
     def fit(self, method: str) -> DerivativeMFPCA:
         model = DerivativeMFPCA(method, self.n_components, weights=self.weights, n_grid=len(GRID))
+        if method == PAPER_DMKL:
+            model.set_params(method="dmkl", n_expansion=self.n_components)
         return model.fit(self.cohort)
 
 

@@ -30,16 +30,31 @@ class Basis:
 
     def evaluate(self, position: FloatArray, order: int = 0) -> FloatArray:
         """(G, B) the derivative of that order of every basis function."""
-        return np.asarray(BSpline(self.knots, np.eye(self.size), self.degree)(position, order))
+        return self.spline(np.eye(self.size), position, order)
+
+    def spline(self, coefficients: FloatArray, position: FloatArray, order: int = 0) -> FloatArray:
+        """(G, ...) the derivative of that order of the splines with (B, ...) coefficients."""
+        return np.asarray(BSpline(self.knots, coefficients, self.degree)(position, order))
+
+    def segment_of(self, position: FloatArray) -> IntArray:
+        """(M,) each position's segment, which is also its first non-zero function."""
+        return np.minimum((position * self.n_segments).astype(np.intp), self.n_segments - 1)
 
     def local_values(self, position: FloatArray) -> tuple[IntArray, FloatArray]:
         """For each position, (M,) its first non-zero function and (degree + 1, M) their values."""
-        scaled = position * self.n_segments
-        first = np.minimum(scaled.astype(np.intp), self.n_segments - 1)
+        scaled, first = position * self.n_segments, self.segment_of(position)
         powers = np.ones((self.degree + 1, len(position)))
         for power in range(self.degree):
             powers[power + 1] = powers[power] * (scaled - first)
         return first, _segment_polynomials(self.degree) @ powers
+
+    def each_at(
+        self, coefficients: FloatArray, curve: IntArray, position: FloatArray
+    ) -> FloatArray:
+        """(M,) the value at each position of its own curve's spline, of (N, B) coefficients."""
+        first, local = self.local_values(position)
+        cell, flat = curve * self.size + first, coefficients.ravel()
+        return np.asarray(sum(row * flat[cell + lag] for lag, row in enumerate(local)), float)
 
     def differences(self, order: int) -> FloatArray:
         """(B - order, B) the matrix that takes differences of neighbouring coefficients."""

@@ -12,7 +12,9 @@ import numpy as np
 
 from vesselslope._types import FloatArray
 from vesselslope.smoothing._crossproducts import CrossProducts, times_each
-from vesselslope.smoothing._psplines import CurveFits, penalised_misfit
+from vesselslope.smoothing._psplines import CurveFits
+from vesselslope.smoothing._reml import penalised_misfit
+from vesselslope.smoothing._shapes import with_shapes
 
 _MOST_STEPS = 10
 # In each step a curve's own noise feeds back into its prediction by about (its effective degrees
@@ -57,7 +59,7 @@ def fit_covariance(curves: CurveFits) -> Covariance:
         curves.departures[rows],
         len(rows),
     )
-    precision = curves.penalty.precision(residuals.basis)
+    precision = curves.precision
     summed_variance = n_curves * curves.error_variance
     # The departures' average belongs to the mean: above all its level, which so far was pinned.
     shift = curves.departures.mean(axis=0)
@@ -81,6 +83,7 @@ def fit_covariance(curves: CurveFits) -> Covariance:
         spread = everyone.solve(precision)
         matrix = spread.T @ spread / len(spread) + error_matrix
         precision = _inverse(matrix / noise)
+    precision = with_shapes(precision, curves.shapes)
     # Best linear unbiased prediction: Σ X' inv(X Σ X' + σ² I) y, worked in B dimensions.
     predicted = everyone.solve(precision)
     return Covariance(

@@ -14,6 +14,8 @@ from vesselslope.smoothing._basis import Basis
 # Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.
 _CURVES_PER_BLOCK = 32
 _POINTS_PER_BLOCK = 1 << 13
+# Noise is remembered from a point at most this many segments back, which keeps X'X banded.
+NOISE_REACH = 2
 # A pilot has at least this many curves, and about this many points if that takes more.
 _PILOT_CURVES, _PILOT_POINTS = 250, 50_000
 
@@ -26,7 +28,7 @@ class CrossProducts:
 
     Attributes
     ----------
-    gram_bands : (N, B, degree + 1)
+    gram_bands : (N, B, W)
         X'X, with ``[i, j, k]`` holding entry (j + k, j).
     projections : (N, B)
         X'y.
@@ -42,16 +44,37 @@ class CrossProducts:
 
     @classmethod
     def of(
-        cls, points: Observations, n_curves: int, basis: Basis, offset: float
+        cls,
+        points: Observations,
+        n_curves: int,
+        basis: Basis,
+        offset: float,
+        memory: FloatArray | None = None,
+        weight: FloatArray | None = None,
     ) -> "CrossProducts":
-        """Reduce points on [0, 1]. `offset` is taken off the values, to avoid cancellation."""
-        width = basis.degree + 1
-        bands = np.zeros((n_curves * basis.size, width))
-        projections = np.zeros(n_curves * basis.size)
-        values = points.value - offset
+        """Reduce points on [0, 1]. `offset` is taken off the values, to avoid cancellation.
+
+        `memory` is the correlation of each point's noise with that of the point before, and
+        `weight` evens out its size. X and y are then whitened, so that every model built on them
+        holds as for plain noise.
+        """
+        width = basis.degree + 1 + (0 if memory is None else NOISE_REACH)
+        n_cells = n_curves * basis.size
+        bands, projections = np.zeros((n_cells + width, width)), np.zeros(n_cells + width)
+        values = points.value - offset if weight is None else weight * (points.value - offset)
+        if memory is not None:
+            values = (values - memory * np.roll(values, 1)) / np.sqrt(1 - memory**2)
+
+        def design(rows: slice | IntArray) -> tuple[IntArray, FloatArray]:
+            first, local = basis.local_values(points.position[rows])
+            return first, local if weight is None else local * weight[rows]
+
         for start in range(0, len(values), _POINTS_PER_BLOCK):
             block = slice(start, start + _POINTS_PER_BLOCK)
-            first, local = basis.local_values(points.position[block])
+            first, local = design(block)
+            if memory is not None:
+                before = design(start - 1 + np.arange(len(first)))
+                first, local = _whitened(first, local, *before, memory[block])
             cell = points.curve[block] * basis.size + first
             # Points are sorted, so a block of them fills one short run of cells.
             lowest, cell = cell[0], cell - cell[0]
@@ -62,11 +85,15 @@ class CrossProducts:
                     bands[run, lag] += np.bincount(cell, local[row] * local[row + lag])
         return cls(
             basis,
-            bands.reshape(n_curves, basis.size, width),
-            projections.reshape(n_curves, basis.size),
+            bands[:n_cells].reshape(n_curves, basis.size, width),
+            projections[:n_cells].reshape(n_curves, basis.size),
             np.asarray(np.bincount(points.curve, values**2, n_curves), float),
             points.counts(n_curves),
         )
+
+    @property
+    def width(self) -> int:
+        return int(self.gram_bands.shape[2])
 
     @property
     def n_curves(self) -> int:
@@ -80,12 +107,12 @@ class CrossProducts:
     def sum_of_squares(self) -> float:
         return float(self.squares.sum())
 
-    def pilot_rows(self) -> IntArray:
+    def pilot_rows(self, share: float = 1.0) -> IntArray:
         """Enough curves to settle what the whole cohort shares: all of them, unless it is large.
 
         They are spread evenly by their values, so the choice does not depend on the order of rows.
         """
-        enough = max(_PILOT_CURVES, self.n_curves * _PILOT_POINTS // self.n_points)
+        enough = int(share * max(_PILOT_CURVES, self.n_curves * _PILOT_POINTS // self.n_points))
         if enough >= self.n_curves:
             return np.arange(self.n_curves)
         ranked = np.argsort(self.projections.sum(axis=1), kind="stable")
@@ -106,7 +133,7 @@ class CrossProducts:
     def gram_times(self, coefficients: FloatArray) -> FloatArray:
         """(N, B) each curve's X'X times (B,) shared or (N, B) its own coefficients."""
         product = self.gram_bands[..., 0] * coefficients
-        for lag in range(1, self.basis.degree + 1):
+        for lag in range(1, self.width):
             band = self.gram_bands[:, :-lag, lag]
             product[:, lag:] += band * coefficients[..., :-lag]
             product[:, :-lag] += band * coefficients[..., lag:]
@@ -120,21 +147,25 @@ class CrossProducts:
         remaining = np.maximum(self.squares - explained, 1e-14 * self.squares)
         return replace(self, projections=left, squares=remaining)
 
-    def solve_banded(self, precision: FloatArray) -> tuple[FloatArray, float]:
-        """Solve (X'X + precision) c = X'y for every curve, as one long banded system.
+    def solve_banded(
+        self, precision: FloatArray, targets: FloatArray | None = None
+    ) -> tuple[FloatArray, float]:
+        """Solve (X'X + precision) c = X'y, or (R, N, B) `targets`, as one long banded system.
 
-        Returns (N, B) the solutions, and the sum of the matrices' log-determinants.
+        Returns the solutions, shaped like the targets, and the sum of the log-determinants.
         """
-        width = self.basis.degree + 1
-        system = (self.gram_bands + band(precision, width)).reshape(-1, width).T
+        targets = self.projections if targets is None else targets
+        system = (self.gram_bands + band(precision, self.width)).reshape(-1, self.width).T
         factor, solution, failed = lapack.dpbsv(
-            system, self.projections.reshape(-1, 1), lower=1, overwrite_ab=1
+            system, targets.reshape(-1, self.projections.size).T, lower=1, overwrite_ab=1
         )
         _require_definite(failed)
-        return solution.reshape(self.projections.shape), 2 * float(np.log(factor[0]).sum())
+        return solution.T.reshape(targets.shape), 2 * float(np.log(factor[0]).sum())
 
     def solve(self, precision: FloatArray) -> FloatArray:
         """(N, B) the same solutions, for a precision that need not be banded."""
+        if not np.triu(precision, self.width).any():
+            return self.solve_banded(precision)[0]
         solutions = self.projections.copy()
         for start in range(0, self.n_curves, _CURVES_PER_BLOCK):
             block = slice(start, start + _CURVES_PER_BLOCK)
@@ -158,6 +189,21 @@ class CrossProducts:
                 _require_definite(failed)
                 lapack.dtrtri(factor, lower=1, overwrite_c=1)
             yield block, grams, roots
+
+
+def _whitened(
+    first: IntArray,
+    local: FloatArray,
+    first_before: IntArray,
+    before: FloatArray,
+    memory: FloatArray,
+) -> tuple[IntArray, FloatArray]:
+    """The basis at each point, less what it remembers of the point before."""
+    shift = np.where(memory > 0, first - first_before, 0)
+    rows = np.zeros((len(local) + NOISE_REACH, len(first)))
+    rows[np.arange(len(local))[:, None] + shift, np.arange(len(first))] = local
+    rows[: len(local)] -= memory * before
+    return first - shift, rows / np.sqrt(1 - memory**2)
 
 
 def _require_definite(failed: int) -> None:

@@ -9,14 +9,24 @@ P-spline of its own, so that a narrow lesion in a well-sampled vessel is never f
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import isqrt
 
 import numpy as np
 
 from vesselslope._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import derivative_frame
 from vesselslope.smoothing._crossproducts import CrossProducts, band, times_each
-from vesselslope.smoothing._loadings import Prior, Term, precisions, solve_functions, update_prior
-from vesselslope.smoothing._psplines import CurveFits, Penalty, choose_penalty
+from vesselslope.smoothing._loadings import (
+    FREEDOM_CHARGE,
+    Prior,
+    Term,
+    precisions,
+    solve_functions,
+    update_prior,
+)
+from vesselslope.smoothing._psplines import CurveFits
+from vesselslope.smoothing._reml import Penalty, choose_penalty, firmest_penalty, penalised_misfit
+from vesselslope.smoothing._shapes import with_shapes
 
 MOST_ITERATIONS = 300
 # The fit has converged when an iteration moves no feature's slopes by this share of their variance.
@@ -52,11 +62,12 @@ class FeatureLoadings:
 
 @dataclass(frozen=True, eq=False)
 class FactorFit:
-    """Each feature's loadings, the penalty on what they leave, and (N, B) its coefficients."""
+    """Each feature's loadings, the prior of what they leave, (N, B) its curves and its noise."""
 
     features: list[FeatureLoadings]
-    leftover_penalties: list[Penalty]
+    leftover_precisions: list[FloatArray]
     coefficients: list[FloatArray]
+    noise_variances: list[float]
     n_iterations: int
     converged: bool
 
@@ -78,21 +89,49 @@ def shared_parts(
     return [scores @ feature.functions.T for feature in features]
 
 
-def fit_factors(separate: Sequence[CurveFits]) -> FactorFit:
+def draw_curves(
+    fit: FactorFit, separate: Sequence[CurveFits], n_draws: int, rng: np.random.Generator
+) -> list[FloatArray]:
+    """For each feature, (draws, N, B) curves that could be the true ones, given their points.
+
+    Unlike predictions, which are shrunk, these vary as much as true curves do.
+    """
+    data = [fits.residuals.minus(-fits.mean) for fits in separate]
+    forms = [_quadratic_form(feature) for feature in fit.features]
+    gram = _factor_grams([one.gram_bands for one in data], forms)[:, 1:, 1:]
+    roots = np.linalg.cholesky(np.linalg.inv(gram + np.eye(gram.shape[1])))
+    scores = times_each(np.asarray(roots, float), rng.standard_normal((n_draws, *gram.shape[:2])))
+    drawn = []
+    for index, (one, feature) in enumerate(zip(data, fit.features, strict=True)):
+        shared = scores @ feature.functions[:, 1:].T
+        shares = np.array([one.gram_times(draw) for draw in shared])
+        noise = np.sqrt(fit.noise_variances[index]) * rng.standard_normal(shared.shape)
+        # The leftover takes back what the points rule out, and has an error of its own.
+        for block, _, root in one.inverse_roots(fit.leftover_precisions[index]):
+            shared[:, block] += times_each(
+                root, noise[:, block] - times_each(root.mT, shares[:, block])
+            )
+        drawn.append(fit.coefficients[index] + shared)
+    return drawn
+
+
+def fit_factors(separate: Sequence[CurveFits], charge: float = FREEDOM_CHARGE) -> FactorFit:
     """Start from each feature's separately smoothed curves."""
     data = [fits.residuals.minus(-fits.mean) for fits in separate]
     rows = max((one.pilot_rows() for one in data), key=len)
     pilots = [replace(fits, departures=fits.departures[rows]) for fits in separate]
-    features, n_iterations, converged = _iterate([one.take(rows) for one in data], pilots)
-    penalties, coefficients = [], []
+    features, n_iterations, converged = _iterate([one.take(rows) for one in data], pilots, charge)
+    priors, coefficients, noises = [], [], []
     for one, fits, shared in zip(data, separate, shared_parts(features, data), strict=True):
         leftover = one.minus(shared)
         penalty = (
             fits.penalty if fits.is_fixed else _leftover_penalty(leftover.take(rows), fits.penalty)
         )
-        penalties.append(penalty)
-        coefficients.append(shared + leftover.solve_banded(penalty.precision(one.basis))[0])
-    return FactorFit(features, penalties, coefficients, n_iterations, converged)
+        priors.append(with_shapes(penalty.precision(one.basis), fits.shapes))
+        departures = leftover.solve(priors[-1])
+        coefficients.append(shared + departures)
+        noises.append(penalised_misfit(leftover, departures) / (one.n_points - one.n_curves))
+    return FactorFit(features, priors, coefficients, noises, n_iterations, converged)
 
 
 def _leftover_penalty(leftover: CrossProducts, separate: Penalty) -> Penalty:
@@ -100,16 +139,16 @@ def _leftover_penalty(leftover: CrossProducts, separate: Penalty) -> Penalty:
 
     That changes no curve visibly, and lets K exceed the number of factors.
     """
-    chosen = choose_penalty(leftover, separate, step=-3.0)
-    most = 100 / np.pi**2 * leftover.basis.size * leftover.n_points / leftover.n_curves
+    chosen, most = choose_penalty(leftover, separate, step=-3.0)[0], firmest_penalty(leftover)
     return Penalty(min(chosen.roughness, most), min(chosen.slope, most))
 
 
 def _iterate(
-    data: Sequence[CrossProducts], separate: Sequence[CurveFits]
+    data: Sequence[CrossProducts], separate: Sequence[CurveFits], charge: float
 ) -> tuple[list[FeatureLoadings], int, bool]:
     first_guess = [fits.mean + fits.departures for fits in separate]
     features, priors = _initial(data, separate)
+    priors = [tuple(replace(term, charge=charge) for term in prior) for prior in priors]
     to_slopes = [derivative_frame(one.basis, 1).from_coefficients for one in data]
     slopes = [guess @ frame for guess, frame in zip(first_guess, to_slopes, strict=True)]
     spreads = [np.sum((one - one.mean(axis=0)) ** 2) for one in slopes]
@@ -152,6 +191,10 @@ def _initial(
         features.append(FeatureLoadings(functions, np.zeros((size, width, 1 + rank)), noise))
         steps = np.mean(np.diff(functions, axis=0) ** 2, axis=0) + noise / one.n_points
         roughness = np.full(1 + rank, fits.penalty.roughness)
+        if len(fits.shapes):
+            # The penalty then says nothing of how rough the loadings are.
+            bends = np.mean(np.diff(functions, 4, axis=0) ** 2, axis=0) + noise / one.n_points
+            roughness = np.minimum(roughness, noise / bends)
         prior = [
             Term(1, 0.1 * noise / steps, np.ones(size - 1)),
             Term(4, roughness, np.ones(size - 4)),
@@ -174,8 +217,7 @@ def _expectation(
     for start in range(0, n_curves, _CURVES_PER_BLOCK):
         block = slice(start, start + _CURVES_PER_BLOCK)
         bands = [one.gram_bands[block].reshape(len(scores[block]), -1) for one in data]
-        gram = sum(curves @ form for curves, form in zip(bands, forms, strict=True))
-        gram = np.reshape(gram, (-1, n_functions, n_functions))
+        gram = _factor_grams(bands, forms)
         evidence = sum(
             one.projections[block] @ feature.functions[:, 1:] / feature.noise_variance
             for one, feature in zip(data, features, strict=True)
@@ -193,6 +235,13 @@ def _expectation(
         for one, total in zip(data, sums, strict=True)
     ]
     return _Moments(scores, second / n_curves, shaped)
+
+
+def _factor_grams(bands: Sequence[FloatArray], forms: Sequence[FloatArray]) -> FloatArray:
+    """(N, F, F) each curve's Λ'X'XΛ / σ², summed over the features."""
+    flat = sum(one.reshape(len(one), -1) @ form for one, form in zip(bands, forms, strict=True))
+    n_functions = isqrt(forms[0].shape[1])
+    return np.reshape(flat, (-1, n_functions, n_functions))
 
 
 def _quadratic_form(feature: FeatureLoadings) -> FloatArray:

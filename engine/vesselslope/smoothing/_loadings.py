@@ -6,7 +6,7 @@ nothing to do with the feature. Local weights, shared by the feature's functions
 along the stretches where they all bend or vary.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -18,7 +18,7 @@ from vesselslope.smoothing._crossproducts import band, unband
 
 # Likelihood picks the smoothing that suits a function, and its derivative needs more. As is usual
 # with GCV, each degree of freedom is therefore charged at more than its face value.
-_FREEDOM_CHARGE = 1.5
+FREEDOM_CHARGE = 1.5
 # Local weights vary over about this share of the domain, and by no more than this factor.
 _ADAPTATION_WIDTH = 0.1
 _ADAPTATION_RANGE = 1e4
@@ -36,6 +36,7 @@ class Term:
     scales: FloatArray
     local: FloatArray
     is_fixed: bool = False
+    charge: float = FREEDOM_CHARGE
 
     @property
     def differences(self) -> FloatArray:
@@ -98,7 +99,7 @@ def _updated(term: Term, functions: FloatArray, narrowing: FloatArray, noise: fl
     # (F, B - order) for each difference: how far the data have narrowed it, and its squared size.
     differences, weights = term.differences, np.outer(term.scales, term.local)
     freedom = weights * np.maximum(np.sum(differences @ narrowing * differences, axis=2), 0)
-    met = weights * (differences @ functions).T ** 2 / (noise * _FREEDOM_CHARGE)
+    met = weights * (differences @ functions).T ** 2 / (noise * term.charge)
     step = (freedom.sum(axis=1) + 1e-9) / (met.sum(axis=1) + 1e-9)
     step = np.clip(step, 1 / _LARGEST_UPDATE, _LARGEST_UPDATE)
 
@@ -109,4 +110,4 @@ def _updated(term: Term, functions: FloatArray, narrowing: FloatArray, noise: fl
     )
     logs = np.minimum(logs, logs.min() + np.log(_ADAPTATION_RANGE))
     scales = np.clip(term.scales * step * np.exp(logs.mean()), *_SCALE_RANGE)
-    return Term(term.order, scales, np.exp(logs - logs.mean()))
+    return replace(term, scales=scales, local=np.exp(logs - logs.mean()))

@@ -1,7 +1,6 @@
 """A whole cohort smoothed feature by feature, once for any method, order, weights and K."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -9,11 +8,14 @@ import numpy as np
 
 from vesselslope._cohort import Cohort, Domain, Observations
 from vesselslope._errors import InputError, counted, listing, quote
+from vesselslope._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._covariance import Covariance, fit_covariance
-from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._factors import FactorFit, fit_factors
+from vesselslope.smoothing._noise import choose_range
+from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._psplines import CurveFits, Roughness, fit_curves
+from vesselslope.smoothing._width import Width, roughness_for, width_of
 
 FEWEST_CURVES = 3
 _FEWEST_POSITIONS = 4
@@ -22,18 +24,42 @@ _POINTS_PER_SEGMENT = 3
 _REMEMBERED_SETTINGS = 2  # for each cohort that is still in use
 
 
+@dataclass(frozen=True)
+class FeatureSettings:
+    """None leaves a setting to the data. `noise` is one of NOISE_KINDS, or a range to use again."""
+
+    roughness: Roughness | Width
+    n_basis: int | None
+    noise: str | float
+
+
 @dataclass(frozen=True, eq=False)
 class SmoothedFeature:
-    """One feature's P-spline fits, and its covariance once a method asks for that."""
+    """One feature's P-spline fits, and its covariance once a method asks for that.
+
+    The noise's range (0 if independent), the smoothing's width and the median curve's length are in
+    the file's unit of position.
+    """
 
     name: str
+    unit: UnitPoints
     offset: float
     spread: float
+    noise_range: float
+    width: float
+    length: float
     curves: CurveFits
 
     @property
     def basis(self) -> Basis:
         return self.curves.residuals.basis
+
+    def again(self, unit: UnitPoints, same_penalty: bool) -> "SmoothedFeature":
+        """Other points, smoothed with this basis and noise, and with any λ that the user set."""
+        data, curves = unit.reduce(self.basis, self.offset, self.noise_range), self.curves
+        chosen = curves.penalty if same_penalty else None
+        fits = fit_curves(data, curves.penalty.roughness if curves.is_fixed else chosen)
+        return replace(self, unit=unit, curves=fits)
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -51,15 +77,12 @@ class SmoothedCohort:
         return fit_factors([feature.curves for feature in self.features])
 
 
-_Settings = tuple[tuple[Roughness, int | None], ...]
+_Settings = tuple[FeatureSettings, ...]
 _remembered: WeakKeyDictionary[Cohort, dict[_Settings, SmoothedCohort]] = WeakKeyDictionary()
 
 
-def smooth_cohort(
-    cohort: Cohort, roughness: Sequence[Roughness], n_basis: Sequence[int | None]
-) -> SmoothedCohort:
-    """Smooth each feature, or recall the result. None leaves a setting to the data."""
-    settings = tuple(zip(roughness, n_basis, strict=True))
+def smooth_cohort(cohort: Cohort, settings: _Settings) -> SmoothedCohort:
+    """Smooth each feature, or recall the result."""
     known = dict(_remembered.get(cohort, {}))
     if settings in known:
         return known[settings]
@@ -73,7 +96,7 @@ def smooth_cohort(
     features = []
     for index, feature in enumerate(cohort.features):
         same = [fit.features[index] for key, fit in known.items() if key[index] == settings[index]]
-        features.append(same[0] if same else _smooth_feature(cohort, feature, *settings[index]))
+        features.append(same[0] if same else _smooth_feature(cohort, feature, settings[index]))
     known[settings] = SmoothedCohort(features)
     _remembered[cohort] = dict(list(known.items())[-_REMEMBERED_SETTINGS:])
     return known[settings]
@@ -97,9 +120,7 @@ def require_complete(cohort: Cohort, own_domain: bool) -> None:
         )
 
 
-def _smooth_feature(
-    cohort: Cohort, feature: str, roughness: Roughness, n_basis: int | None
-) -> SmoothedFeature:
+def _smooth_feature(cohort: Cohort, feature: str, settings: FeatureSettings) -> SmoothedFeature:
     observed = cohort.observations[feature]
     counts = observed.counts(len(cohort))
     where = f"{cohort.origin}: {quote(feature)}"
@@ -108,8 +129,10 @@ def _smooth_feature(
             f"{where} has a single point in nearly every {cohort.noun}, which shows no slope. "
             f"At least {FEWEST_CURVES} {cohort.noun}s need two or more points."
         )
-    points = Domain.of(cohort).to_unit(cohort, feature)
-    n_positions = _count_positions(points)
+    unit = UnitPoints.of(cohort, feature, Domain.of(cohort))
+    points = unit.points
+    positions = _distinct_positions(points)
+    n_positions = len(positions)
     if n_positions < _FEWEST_POSITIONS:
         raise InputError(
             f"{where} is measured at only {n_positions} different positions, too few to tell a "
@@ -120,15 +143,30 @@ def _smooth_feature(
             f"{where} is constant along every {cohort.noun}, so it has no shape to analyse. "
             "Leave that feature out."
         )
-    if n_basis is None:
-        segments = np.clip(np.median(counts) // _POINTS_PER_SEGMENT, *_SEGMENT_RANGE)
-        n_basis = min(int(segments), n_positions - 1) + DEGREE
     offset = float(points.value.mean())
-    data = CrossProducts.of(points, len(cohort), Basis(n_basis), offset)
+    basis = Basis(settings.n_basis or _count_segments(counts, positions) + DEGREE)
+    data = unit.reduce(basis, offset, 0.0)
     spread = float(np.sqrt(data.sum_of_squares / data.n_points))
-    return SmoothedFeature(feature, offset, spread, fit_curves(data, roughness))
+    noise_range = 0.0 if isinstance(settings.noise, str) else settings.noise
+    if settings.noise in ("auto", "correlated"):
+        noise_range = choose_range(unit, data, offset, insist=settings.noise == "correlated")
+    if noise_range:
+        data = unit.reduce(basis, offset, noise_range)
+    usual, roughness = unit.usual_curve(), settings.roughness
+    if isinstance(roughness, Width):
+        roughness = roughness_for(roughness.length, usual, basis, noise_range)
+    curves = fit_curves(data, roughness)
+    width = width_of(curves.penalty, usual, basis, noise_range)
+    length = float(np.ptp(usual.position))
+    return SmoothedFeature(feature, unit, offset, spread, noise_range, width, length, curves)
 
 
-def _count_positions(points: Observations) -> int:
-    """Distinct positions, to a resolution finer than any basis."""
-    return int(np.count_nonzero(np.bincount(np.rint(points.position * 1e4).astype(np.intp))))
+def _count_segments(counts: IntArray, positions: FloatArray) -> int:
+    """About one for every few points, but none finer than the closest two positions need."""
+    segments = np.clip(np.median(counts) // _POINTS_PER_SEGMENT, *_SEGMENT_RANGE)
+    return int(min(segments, max(len(positions) - 1, np.rint(1 / np.diff(positions).min()))))
+
+
+def _distinct_positions(points: Observations) -> FloatArray:
+    """To a resolution finer than any basis."""
+    return np.flatnonzero(np.bincount(np.rint(points.position * 1e4).astype(np.intp))) / 1e4

@@ -1,0 +1,141 @@
+"""The P-spline penalty, read as a Gaussian prior and chosen by restricted maximum likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.optimize import minimize, minimize_scalar
+
+from vesselslope._types import FloatArray
+from vesselslope.smoothing._basis import Basis
+from vesselslope.smoothing._crossproducts import CrossProducts
+
+ROUGHNESS_RANGE = (1e-6, 1e9)
+# The slope penalty as a multiple of λ. Below this range it is lost in rounding. Above it, it would
+# outweigh λ even for the shortest waves, and the fits would be too kinked to differentiate.
+_SLOPE_RATIO_RANGE = (1e-11, 16.0)
+_LEAST_SLOPE = 1e-8
+# Residuals are differences of sums of squares, so they mean nothing below this share of those.
+LEAST_RESIDUAL_SHARE = 1e-13
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Weights on a departure's squared third differences (λ) and first differences.
+
+    The second makes a curve follow the mean's shape where it has no data, in place of a parabola.
+    """
+
+    roughness: float
+    slope: float
+
+    @classmethod
+    def fixed(cls, roughness: float, basis: Basis) -> "Penalty":
+        """A user's λ. The slope is held only as firmly as λ holds half a wave over the domain."""
+        return cls(roughness, max(roughness * (np.pi / basis.n_segments) ** 4, _LEAST_SLOPE))
+
+    def precision(self, basis: Basis) -> FloatArray:
+        return self.roughness * basis.penalty(3) + self.slope * basis.penalty(1)
+
+
+def firmest_penalty(data: CrossProducts) -> float:
+    """The slope penalty that passes 1% of the slowest wave. More changes no curve visibly."""
+    return float(100 / np.pi**2 * data.basis.size * data.pooled_gram.sum() / data.n_curves)
+
+
+def penalised_misfit(residuals: CrossProducts, departures: FloatArray) -> float:
+    """Squared residuals plus penalty, at the departures that minimise their sum."""
+    return _above_rounding(residuals, float(np.vdot(departures, residuals.projections)))
+
+
+def _above_rounding(residuals: CrossProducts, explained: float) -> float:
+    total = residuals.sum_of_squares
+    return max(total - explained, LEAST_RESIDUAL_SHARE * total, np.finfo(float).tiny)
+
+
+def choose_penalty(
+    residuals: CrossProducts, start: Penalty, step: float, shapes: FloatArray | None = None
+) -> tuple[Penalty, float]:
+    """The best penalty and its deviance, by a simplex search that first moves down by `step`.
+
+    (R, B) `shapes` are further ways to vary, each with a score whose variance is the noise's.
+    """
+    basis = residuals.basis
+    freedom = residuals.n_points - residuals.n_curves
+    # On first differences the prior's precision is λ D2'D2 + slope I, which has this spectrum.
+    bending = np.linalg.eigvalsh(Basis(basis.size - 1).penalty(2))
+    bending[:2] = 0
+    shapes = np.empty((0, basis.size)) if shapes is None else shapes
+    targets = np.array([residuals.projections, *map(residuals.gram_times, shapes)])
+    plain = targets @ shapes.T
+
+    def penalty_at(logs: FloatArray) -> Penalty:
+        roughness, ratio = np.exp(folded(logs)).tolist()
+        return Penalty(roughness, max(ratio * roughness, _LEAST_SLOPE))
+
+    def deviance(logs: FloatArray) -> float:
+        penalty = penalty_at(logs)
+        solved, log_determinant = residuals.solve_banded(penalty.precision(basis), targets)
+        explained = float(np.vdot(solved[0], residuals.projections))
+        if len(shapes):
+            # Woodbury's identity: the shapes' scores are fitted to what the P-spline leaves.
+            left = plain.swapaxes(0, 1) - solved.swapaxes(0, 1) @ np.moveaxis(targets[1:], 0, -1)
+            information, evidence = left[:, 1:] + np.eye(len(shapes)), left[:, 0, :, None]
+            explained += float(np.vdot(evidence, np.linalg.solve(information, evidence)))
+            log_determinant += float(np.linalg.slogdet(information)[1].sum())
+        prior = residuals.n_curves * np.log(penalty.roughness * bending + penalty.slope).sum()
+        fit = freedom * np.log(_above_rounding(residuals, explained) / freedom)
+        return float(fit + log_determinant - prior)
+
+    def folded(logs: FloatArray) -> FloatArray:
+        # Clipping to a bound would flatten the simplex there for good; mirroring does not.
+        low, width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
+        inside: FloatArray = low + width - np.abs((logs - low) % (2 * width) - width)
+        return inside
+
+    bounds = np.log([ROUGHNESS_RANGE, _SLOPE_RATIO_RANGE])
+    first = np.log([start.roughness, start.slope / start.roughness])
+    best = minimize(
+        deviance,
+        first,
+        method="Nelder-Mead",
+        # A tenth in log λ moves a fit by far less than its standard error.
+        options={
+            "initial_simplex": np.vstack([first, first - step * np.eye(2)]),
+            "xatol": 0.1,
+            "fatol": np.inf,
+        },
+    )
+    return penalty_at(best.x), float(best.fun)
+
+
+def shared_function(
+    penalty: FloatArray,
+    n_free: int,
+    information: FloatArray,
+    target: FloatArray,
+    total: float,
+    freedom: int,
+) -> FloatArray:
+    """Minimise total - 2 m'target + m'information m + λ m'Pm, with λ chosen by REML.
+
+    The penalty P leaves `n_free` directions free.
+    """
+    penalty = penalty * np.trace(information) / np.trace(penalty)
+    # Diagonalise both at once. Their sum is definite even where the data leave a gap.
+    roughness, axes = eigh(penalty, information + penalty)
+    roughness[:n_free] = 0
+    evidence = np.maximum(1 - roughness, 0)
+    rotated = axes.T @ target
+
+    def deviance(log_weight: float) -> float:
+        diagonal = evidence + np.exp(log_weight) * roughness
+        misfit = max(total - rotated**2 @ (1 / diagonal), LEAST_RESIDUAL_SHARE * total)
+        prior = (len(penalty) - n_free) * log_weight
+        return float(freedom * np.log(misfit) + np.log(diagonal).sum() - prior)
+
+    # The criterion can have several minima, so scan before refining.
+    coarse = min(np.arange(-12.0, 25.0, 2.0), key=deviance)
+    best = minimize_scalar(deviance, bounds=(coarse - 2, coarse + 2), options={"xatol": 0.02})
+    mean: FloatArray = axes @ (rotated / (evidence + np.exp(best.x) * roughness))
+    return mean
