@@ -24,7 +24,7 @@ def as_utf8(data: bytes, encoding: str, source: str, notices: Notices) -> bytes:
     """Recode a text file. A byte-order mark outranks the option, which may be for other files."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or (encoding if encoding != "auto" else _unmarked_utf16(data))
-    if known is None and len(_CONTROL_BYTES.findall(data[:4096])) > 8:
+    if known is None and is_binary(data):
         raise InputError(f"{source}: this is not a text table. Save it as CSV or XLSX.")
     if known is None and data.isascii():
         return data
@@ -47,6 +47,11 @@ def as_utf8(data: bytes, encoding: str, source: str, notices: Notices) -> bytes:
         "as 'CSV UTF-8', or set its encoding (such as cp1252, cp1251, gbk or cp932) in the reading "
         "options."
     )
+
+
+def is_binary(data: bytes) -> bool:
+    is_wide = data.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked_utf16(data)
+    return not is_wide and len(_CONTROL_BYTES.findall(data[:4096])) > 8
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

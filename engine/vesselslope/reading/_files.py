@@ -16,19 +16,21 @@ import pandas as pd
 
 from vesselslope._cohort import Source
 from vesselslope._errors import InputError, listing, quote
-from vesselslope.reading._encoding import as_utf8
+from vesselslope.reading._encoding import as_utf8, is_binary
+from vesselslope.reading._foreign import refuse_foreign
 from vesselslope.reading._grid import Grid, Origin
 from vesselslope.reading._limits import LIMITS, Budget
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._text import read_text
-from vesselslope.reading._workbook import read_workbook
+from vesselslope.reading._workbook import is_workbook, read_workbook
 
 OneInput: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
 Inputs: TypeAlias = "OneInput | Sequence[OneInput]"
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+_ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -48,7 +50,7 @@ def open_files(inputs: Inputs, options: ReadOptions, notices: Notices) -> Files:
     several = isinstance(inputs, Sequence) and not isinstance(inputs, str | bytes)
     items: list[Any] = list(inputs) if several else [inputs]  # type: ignore[arg-type]
     if not items:
-        raise InputError("No file was given. Give at least one CSV, TSV, TXT, XLSX or ZIP file.")
+        raise InputError("No file was given. Give at least one text table, workbook or ZIP file.")
     files = Files(options, notices)
     files.budget.spend("files and sheets", len(items), "The files")
     paths = Counter(Path(item).name for item in items if isinstance(item, str | os.PathLike))
@@ -116,27 +118,28 @@ def _load(item: Any, fallback: str, budget: Budget) -> tuple[str, bytes, bool]:
 
 def _open(files: Files, origin: Origin, data: bytes, inside_archive: bool) -> None:
     """Go by content: a file's suffix is often wrong."""
-    if data.startswith(_OLD_OFFICE_MARK):
-        raise InputError(
-            f"{origin}: this is an old-style or password-protected workbook. "
-            "Save it as XLSX without a password, or as CSV."
-        )
-    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        utf8 = as_utf8(data, files.options.encoding, str(origin), files.notices)
-        files.grids.append(read_text(origin, utf8, files.budget))
-        return
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    except _ARCHIVE_ERRORS:
-        raise InputError(f"{origin}: the file is damaged or cut short. Save it again.") from None
-    # zipfile never yields more than the size a member declares, so the declared sizes bound it.
-    files.budget.spend("unpacked bytes", sum(m.file_size for m in archive.infolist()), origin.file)
-    if "xl/workbook.xml" in archive.namelist():
+    archive = None
+    if data.startswith(_ZIP_MARKS):
+        try:
+            archive = zipfile.ZipFile(io.BytesIO(data))
+        except _ARCHIVE_ERRORS:
+            raise InputError(
+                f"{origin}: the file is damaged or cut short. Save it again."
+            ) from None
+        # zipfile never yields more than the size a member declares, so those sizes bound it.
+        unpacked = sum(member.file_size for member in archive.infolist())
+        files.budget.spend("unpacked bytes", unpacked, origin.file)
+    if is_workbook(archive) if archive else data.startswith(_OLD_OFFICE_MARK):
         grids, names = read_workbook(
-            origin, data, files.options.sheets, files.budget, files.notices
+            origin, data, archive, files.options.sheets, files.budget, files.notices
         )
         files.grids += grids
         files.sheet_names += [name for name in names if name not in files.sheet_names]
+        return
+    refuse_foreign(origin.file, data)
+    if archive is None:
+        utf8 = as_utf8(data, files.options.encoding, str(origin), files.notices)
+        files.grids.append(read_text(origin, utf8, files.budget))
     elif inside_archive:
         raise InputError(f"{origin}: an archive inside an archive is not read. Unpack it first.")
     else:
@@ -147,37 +150,46 @@ def _open_archive(files: Files, origin: Origin, archive: zipfile.ZipFile) -> Non
     files.budget.spend("files and sheets", len(archive.infolist()), origin.file)
     members, others = [], []
     for member in archive.infolist():
-        base = posixpath.basename(member.filename)
-        if member.is_dir() or base.startswith((".", "~$")) or "__MACOSX" in member.filename:
+        path = _printable(member.filename.replace("\\", "/")).lstrip("/")
+        base = posixpath.basename(path)
+        if not base or base.startswith((".", "~$")) or "__MACOSX" in path:
             continue
         if base.lower().endswith(TABLE_SUFFIXES):
-            members.append(member)
-        else:
-            others.append(member.filename)
+            data = _unpack(origin, archive, member, path)
+            # Scanners name their binary files .dat too.
+            if not (base.lower().endswith(".dat") and is_binary(data)):
+                members.append((path, data))
+                continue
+        others.append(path)
     if not members:
+        for path in others:
+            refuse_foreign(f"{origin.file}/{path}")
         raise InputError(
-            f"{origin}: there is no CSV, TSV, TXT or XLSX file inside. Save the tables in one of "
-            "those forms."
+            f"{origin}: there is no CSV or other text table inside, and no workbook. Save the "
+            "tables as CSV or XLSX."
         )
     if others:
         files.notices.add("read", origin.file, f"Not tables, and not read: {listing(others)}.")
     # Folders tell vessels apart only where file names do not, as in 17/LAD.csv and 18/LAD.csv.
-    paths = [_printable(member.filename).lstrip("/") for member in members]
+    paths = [path for path, _ in members]
     stems = [posixpath.basename(path) for path in paths]
     if len(set(stems)) < len(stems):
         shared = posixpath.dirname(os.path.commonprefix(paths))  # noqa: RUF071
         stems = [path.removeprefix(shared).lstrip("/") for path in paths]
-    for member, path, stem in zip(members, paths, stems, strict=True):
-        try:
-            with archive.open(member) as file:
-                data = file.read(member.file_size)
-        except _ARCHIVE_ERRORS:
-            raise InputError(
-                f"{origin}: {quote(path)} is damaged or protected by a password. "
-                "Make the archive again, without one."
-            ) from None
+    for (path, data), stem in zip(members, stems, strict=True):
         place = Origin(f"{origin.file}/{path}", _without_suffix(stem))
         _open(files, place, data, inside_archive=True)
+
+
+def _unpack(origin: Origin, archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: str) -> bytes:
+    try:
+        with archive.open(member) as file:
+            return file.read(member.file_size)
+    except _ARCHIVE_ERRORS:
+        raise InputError(
+            f"{origin}: {quote(path)} is damaged or protected by a password. "
+            "Make the archive again, without one."
+        ) from None
 
 
 def _without_suffix(name: str) -> str:

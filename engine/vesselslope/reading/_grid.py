@@ -15,6 +15,14 @@ from vesselslope._types import BoolArray, IntArray
 from vesselslope.reading._limits import Budget, require_within
 
 _ROWS_PER_BLOCK = 256
+_LARGEST_WHOLE = 1e18
+_PRINTED_PLAINLY = (
+    pa.types.is_integer,
+    pa.types.is_boolean,
+    pa.types.is_string,
+    pa.types.is_large_string,
+    pa.types.is_binary,
+)
 # Spaces of every kind, and the padding and stray byte-order marks that pasted exports leave.
 _PADDING = " \t\r\n\0\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
@@ -128,10 +136,31 @@ def factorise(cells: pa.Array) -> tuple[IntArray, list[str]]:
     return encoded.indices.to_numpy().astype(np.intp), list(encoded.dictionary.to_pylist())
 
 
+def plain_text(value: object) -> str:
+    """A stored value as its owner would type it: a whole number has no point or exponent."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE:
+        return str(int(value))
+    return str(value)
+
+
 def _column_text(column: "pd.Series[float]") -> pa.Array:
     """Arrow prints a float with just the digits that read back to the same float."""
     try:
-        text = pa.array(column, from_pandas=True).cast(pa.string())
+        values = pa.array(column, from_pandas=True)
+        if isinstance(values, pa.ChunkedArray):
+            values = values.combine_chunks()
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        if any(is_kind(values.type) for is_kind in _PRINTED_PLAINLY):
+            return values.cast(pa.string())
+        if pa.types.is_floating(values.type):
+            text = values.cast(pa.string())
+            numbers = values.cast(pa.float64()).fill_null(0).to_numpy()
+            is_long = (np.abs(numbers) >= 1e6) & (np.abs(numbers) < _LARGEST_WHOLE)
+            whole = np.where(is_long, numbers, 0).astype(np.int64)
+            return pc.if_else(is_long & (whole == numbers), pa.array(whole).cast(pa.string()), text)
     except (pa.ArrowException, OverflowError):
-        text = pa.array(column.map(str).where(column.notna(), "").tolist(), pa.string())
-    return text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        pass
+    # Arrow would print a period or a duration as a bare count, and a UUID as its bytes.
+    texts = column.astype(object).map(plain_text).where(column.notna(), "")
+    return pa.array(texts.tolist(), pa.string())

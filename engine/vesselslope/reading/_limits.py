@@ -10,6 +10,7 @@ LIMITS = {
     "files and sheets": 50_000,
     "rows": 10_000_000,
     "cells": 60_000_000,
+    "empty cells": 10_000_000,  # within the rectangles that a workbook's sheets span
     "columns": 60_000,
     "vessels": 50_000,
     "features": 20,
