@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", type=Path, metavar="FILE", help="CSV, TSV, TXT, XLSX or ZIP")
+    add("files", nargs="+", type=Path, metavar="FILE", help="text tables, workbooks or ZIP")
     add("--out", required=True, type=Path, metavar="DIR", help="the folder to write to")
     add("--report", action="store_true", help="also write report.html")
     add("--vessel", metavar="ID", help="make the report about this vessel, not the cohort")
@@ -87,7 +87,11 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add("--order", type=int, choices=(0, 1, 2), help="of the derivative; default: 1")
     add("--weights", metavar="W", help="balanced (default), none, or FEATURE=NUMBER,...")
     add("--smoothing", metavar="S", help="auto (default), a penalty, or FEATURE=NUMBER,...")
-    add("--domain", choices=CHOICES["domain"], help="default: own")
+    add(
+        "--domain",
+        choices=CHOICES["domain"],
+        help="default: auto, which is own for lengths and common for times",
+    )
     add("--paper-settings", action="store_true", help="lambda 0.1, 1001 points, no weights, K = 5")
     add("--save-model", type=Path, metavar="FILE", help="save the fitted model")
     add("--model", type=Path, metavar="FILE", help="score against a saved model, without fitting")
@@ -95,11 +99,20 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading options").add_argument
-    add("--column", action="append", type=_pair, metavar="HEADING=ROLE", help=", ".join(ROLES))
+    add(
+        "--column",
+        action="append",
+        type=_pair,
+        metavar="HEADING=ROLE",
+        help=f"by heading or by number from 1; the roles are {', '.join(ROLES)}",
+    )
     add("--where", action="append", type=_pair, metavar="HEADING=VALUE", help="keep only such rows")
     add("--sheet", action="append", metavar="NAME", help="read only this sheet")
     add("--wide-feature", default="", metavar="NAME", help="what a wide table measures")
     add("--encoding", default="auto", metavar="NAME", help="of text files, such as cp1251")
+    add(
+        "--pullback-speed", type=float, metavar="MM/S", help="turns a time into mm along the vessel"
+    )
     explanations = {
         "layout": "a row for each point, a row for each curve, or a column for each curve",
         "position_unit": "if the heading does not say",
@@ -107,6 +120,9 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         "direction": "reverse: positions increase from distal to proximal",
         "decimal": "the decimal mark",
         "unreadable": "what to do with text in a column of numbers",
+        "pdpa": "when a bare Pd/Pa was recorded",
+        "time_format": "how to read 01/02/03, or 08:30, where the file does not show it",
+        "repeats": "average: all rows at one position are replicates",
     }
     for name, explanation in explanations.items():
         choices = CHOICES[name]

@@ -67,7 +67,7 @@ def test_refusals_name_the_file_and_the_cause(fault):
         ("no-such-file.csv", {}, "no-such-file.csv: the file cannot be opened"),
         ([], {}, "No file"),
         (7, {}, "cannot be read"),
-        (TABLE, {"domain": "mine"}, "domain must be one of 'own', 'common'"),
+        (TABLE, {"domain": "mine"}, "domain must be one of 'auto', 'own', 'common'"),
         (TABLE, {"encoding": "hex"}, "not a known text encoding"),
         (TABLE, {"columns": {"qfr": "boss"}}, "The roles are"),
         (TABLE, {"columns": {"ffr": "ignore"}}, "name a column 'ffr'"),

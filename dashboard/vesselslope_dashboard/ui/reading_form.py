@@ -6,7 +6,7 @@ import streamlit as st
 
 from vesselslope import Cohort
 from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope.reading._options import CHOICES, ROLES, ReadOptions
+from vesselslope.reading._options import CHOICES, FASTEST_PULLBACK, ROLES, ReadOptions
 from vesselslope.reading._read import LAYOUT_NAMES
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import notices_listing
@@ -14,6 +14,8 @@ from vesselslope_dashboard.ui.widgets import note, table, text_table
 from vesselslope_dashboard.ui.workspace import Intake
 
 _ROLE_NAMES = PRESSURE_RATIOS | {
+    "pressure_ratio": "other pressure ratio",
+    "coordinate": "x, y or z",
     "area": "lumen area",
     "feature": "other feature",
     "label": "pattern or label",
@@ -25,6 +27,21 @@ _CHOSEN_FROM_A_LIST = {
     "position_unit": ("Position unit", _UNITS),
     "diameter_unit": ("Diameter unit", _UNITS),
     "direction": ("Direction", {"forward": "Proximal to distal", "reverse": "Distal to proximal"}),
+    "pdpa": (
+        "Pd/Pa was recorded",
+        {"auto": "Not stated", "rest": "At rest", "hyperaemia": "Under hyperaemia"},
+    ),
+    "time_format": (
+        "Time format",
+        {
+            "dmy": "Day/month/year",
+            "mdy": "Month/day/year",
+            "ymd": "Year/month/day",
+            "hh:mm": "Hours:minutes",
+            "mm:ss": "Minutes:seconds",
+        },
+    ),
+    "repeats": ("Repeats at a position", {"average": "Average them all"}),
     "layout": ("Layout", {name: text.capitalize() for name, text in LAYOUT_NAMES.items()}),
     "decimal": ("Decimal mark", {".": "Point", ",": "Comma"}),
     "unreadable": ("Unreadable cells", {"refuse": "Refuse the file", "skip": "Skip them"}),
@@ -96,6 +113,17 @@ def draw_reading_form(intake: Intake, name: str) -> None:
                     placeholder="All with data",
                     width=_FIELD_WIDTH,
                 )
+            speed = st.number_input(
+                "Pullback speed (mm/s)",
+                0.01,
+                float(FASTEST_PULLBACK),
+                options.pullback_speed,
+                step=0.5,
+                format="%g",
+                key=f"{prefix} speed",
+                placeholder="If against time",
+                width=_FIELD_WIDTH,
+            )
             listed = {
                 option: choose(label, option, CHOICES[option], getattr(options, option), names)
                 for option, (label, names) in _CHOSEN_FROM_A_LIST.items()
@@ -124,7 +152,7 @@ def draw_reading_form(intake: Intake, name: str) -> None:
         st.error("Rows can be kept for one value of a column at a time. Remove the others.")
     elif applied or forgotten:
         intake.options = (
-            ReadOptions("own", columns, dict(kept), tuple(sheets), **listed)
+            ReadOptions("auto", columns, dict(kept), tuple(sheets), pullback_speed=speed, **listed)
             if applied
             else ReadOptions()
         )

@@ -1,11 +1,11 @@
-"""Turn pullbacks that were recorded from distal to proximal."""
+"""Turn pullbacks and centrelines that were recorded from distal to proximal."""
 
 import numpy as np
 
 from vesselslope._cohort import Observations, joint_extent
 from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 from vesselslope._types import BoolArray, FloatArray, IntArray
-from vesselslope.reading._plausibility import medians
+from vesselslope.reading._plausibility import aortic_points, medians
 from vesselslope.reading._roster import Roster
 
 _CLEAR_CHANGE = 0.03
@@ -19,11 +19,16 @@ def orient(
     observations: dict[str, Observations],
     table_of: dict[str, IntArray],
     direction: str,
+    rooted: BoolArray,
+    is_in_mm: bool,
     roster: Roster,
 ) -> dict[str, Observations]:
-    """`table_of` gives, for each feature, (N,) the table that each curve's points came from."""
+    """`table_of` gives, for each feature, (N,) the table that each curve's points came from.
+
+    `rooted` (N,) marks paths that end where others of their tree do.
+    """
     n_curves = len(roster.ids)
-    ratio = next((name for name in observations if name in PRESSURE_RATIOS), None)
+    ratio = next((name for name in PRESSURE_RATIOS if name in observations), None)
     size = next((name for name in observations if name in (DIAMETER, UNITLESS_DIAMETER)), None)
     turn = dict.fromkeys(observations, np.full(n_curves, direction == "reverse"))
     if direction == "reverse":
@@ -43,6 +48,18 @@ def orient(
     if direction == "auto" and size:
         # Diameters that share a table with a ratio have had their direction settled by it.
         unsettled = ~turn[size] & (table_of[size] != table_of[ratio] if ratio else True)
+        # A width that is aortic along a vessel is just growth along a time.
+        first, last = _aortic_ends(size, observations[size], n_curves) & (
+            is_in_mm and size == DIAMETER
+        )
+        for shown, evidence in (
+            (last, "it ended in the aorta"),
+            (rooted & ~first, "it ended where other paths do"),
+        ):
+            chosen, unsettled = unsettled & shown, unsettled & ~shown
+            roster.note_each("converted", np.flatnonzero(chosen), f"{_REVERSED}, since {evidence}")
+            for name in turn:
+                turn[name] = turn[name] | (chosen & (table_of[name] == table_of[size]))
         roster.note_each(
             "implausible",
             np.flatnonzero(unsettled & (_widening(observations[size], n_curves) > _CLEAR_WIDENING)),
@@ -80,6 +97,13 @@ def _backwards(ratio: str, points: Observations, table: IntArray, roster: Roster
     )
     backwards: BoolArray = rises | follows
     return backwards
+
+
+def _aortic_ends(size: str, points: Observations, n_curves: int) -> BoolArray:
+    """(2, N) whether each curve starts in the aorta, and whether it ends there."""
+    aortic = points.where(aortic_points(size, points.curve, points.position, points.value))
+    before, after = np.abs(aortic.extent(n_curves) - points.extent(n_curves)).T
+    return np.array([before < after, after < before])
 
 
 def _widening(points: Observations, n_curves: int) -> FloatArray:

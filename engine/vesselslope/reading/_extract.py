@@ -11,13 +11,15 @@ import pyarrow as pa
 from vesselslope._cohort import NoticeKind
 from vesselslope._errors import InputError, counted, listing, quote
 from vesselslope._types import BoolArray, FloatArray, IntArray
+from vesselslope.reading._columns import distinct_sample
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import Heading, fold, recognise
 from vesselslope.reading._notices import Notices
-from vesselslope.reading._numbers import MISSING, parse_numbers
+from vesselslope.reading._numbers import MISSING, Numbers, parse_numbers
 from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._plan import Plan
+from vesselslope.reading._times import are_times, parse_times
 
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;]*m|\0")
 
@@ -47,6 +49,10 @@ class Extract:
     by_patient: bool = False
     # Members that mix several recordings, with the reason.
     mixed: dict[int, str] = field(default_factory=dict)
+    # Members whose paths show that they run from distal to proximal.
+    backwards: list[int] = field(default_factory=list)
+    # A column says that rows at one position are replicates.
+    has_replicates: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,19 +144,40 @@ class NumberReader:
         self, cells: pa.Array, heading: Heading, place: Callable[[int], str]
     ) -> tuple[FloatArray, Heading]:
         """The values, and the heading with any unit that was typed into the cells."""
+        options, located = self.options, self._located(place)
+        numbers = parse_numbers(cells, options.decimal, self.typed, self.has_commas, located)
+        self._check(cells, numbers, place, "a number")
+        if numbers.unit and heading.unit not in ("", numbers.unit):
+            raise InputError(
+                f"{self.source}: the cells under {quote(heading.name)} are in {numbers.unit}, "
+                "which contradicts the heading. Correct one of them."
+            )
+        return numbers.values, replace(heading, unit=heading.unit or numbers.unit)
 
-        def located(index: int) -> str:
-            return f"{self.source}, {place(index)}"
+    def read_positions(
+        self, cells: pa.Array, heading: Heading, place: Callable[[int], str]
+    ) -> tuple[FloatArray, Heading]:
+        """As `read`, but the cells may be dates or times, which come out in seconds."""
+        if not are_times(distinct_sample(cells[:10_000]), heading):
+            return self.read(cells, heading, place)
+        times = parse_times(cells, heading, self.options.time_format, self._located(place))
+        self._check(cells, times, place, "a date or time in the form of the others")
+        return times.values, replace(heading, unit=times.unit)
 
-        numbers = parse_numbers(cells, self.options.decimal, self.typed, self.has_commas, located)
+    def _located(self, place: Callable[[int], str]) -> Callable[[int], str]:
+        return lambda index: f"{self.source}, {place(index)}"
+
+    def _check(
+        self, cells: pa.Array, numbers: Numbers, place: Callable[[int], str], expected: str
+    ) -> None:
         if len(bad := np.flatnonzero(numbers.unreadable)):
-            finding = f"{quote(cells[bad[0]].as_py())} is not a number"
+            finding = f"{quote(cells[bad[0]].as_py())} is not {expected}"
             if len(bad) > 1:
                 finding += f", nor {'is' if len(bad) == 2 else 'are'} {len(bad) - 1:,} more there"
             if self.options.unreadable == "refuse":
                 raise InputError(
-                    f"{located(bad[0])}: {finding}. Correct or empty the cell, or choose to skip "
-                    "unreadable cells in the reading options."
+                    f"{self.source}, {place(bad[0])}: {finding}. Correct or empty the cell, or "
+                    "choose to skip unreadable cells in the reading options."
                 )
             self._note("excluded", f"At {place(bad[0])}, {finding}. Taken as not observed.")
         if len(missing := np.flatnonzero(numbers.spelled_missing)):
@@ -162,12 +189,6 @@ class NumberReader:
             )
         if numbers.has_decimal_commas:
             self._note("converted", "Read commas in numbers as decimal marks.")
-        if numbers.unit and heading.unit not in ("", numbers.unit):
-            raise InputError(
-                f"{self.source}: the cells under {quote(heading.name)} are in {numbers.unit}, "
-                "which contradicts the heading. Correct one of them."
-            )
-        return numbers.values, replace(heading, unit=heading.unit or numbers.unit)
 
     def _note(self, kind: NoticeKind, message: str) -> None:
         self.notices.add(kind, self.source, message)

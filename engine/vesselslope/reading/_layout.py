@@ -5,16 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from vesselslope._errors import listing
-from vesselslope.reading._names import BOOKKEEPING, Heading, split_feature
-from vesselslope.reading._numbers import looks_numeric
-from vesselslope.reading._options import VALUE_ROLES, ReadOptions
-from vesselslope.reading._roles import (
+from vesselslope.reading._columns import (
     count_distinct,
     filled_sample,
     having,
+    holds_times,
     is_numeric,
+    number_sample,
     numbered_columns,
 )
+from vesselslope.reading._names import BOOKKEEPING, Heading, split_feature
+from vesselslope.reading._numbers import looks_numeric
+from vesselslope.reading._options import VALUE_ROLES, ReadOptions
+from vesselslope.reading._ratios import is_namesake
 from vesselslope.reading._tables import Table
 
 _CURE = "Set the layout in the reading options"
@@ -25,9 +28,13 @@ def guess_layout(
     table: Table, headings: Sequence[Heading], options: ReadOptions, n_tables: int
 ) -> tuple[str, str]:
     """The layout, and the doubt about it if there is any."""
+    if not table.has_headings or having(headings, "coordinate"):
+        return "long", ""
     position, ids = having(headings, "position"), having(headings, "id", "patient")
     numbered = [headings[index].name for index in numbered_columns(headings)]
-    has_positions = bool(position) and is_numeric(table, position[0])
+    has_positions = any(
+        is_numeric(table, i) or holds_times(table, headings[i], i) for i in position[:1]
+    )
     keys = [*ids, *having(headings, "variable")]
     row_each = bool(ids) and len(table.rows) > 1 and count_distinct(table, keys) == len(table.rows)
     if numbered and (row_each or not has_positions):
@@ -61,6 +68,10 @@ def feature_in_context(table: Table) -> Heading | None:
     titles, origin = [" ".join(cells) for cells in reversed(table.titles)], table.grid.origin
     texts = (table.headings[0].name, origin.sheet, *titles[:2], origin.stem)
     found = [split[0] for text in texts if (split := split_feature(text))]
+    last = max(index for index, heading in enumerate(table.headings) if heading.name or not index)
+    found = [
+        one for one in found if not is_namesake(one, number_sample(table, last), table.headings)
+    ]
     with_unit = [heading for heading in found if heading.unit and heading.role == found[0].role]
     return next(iter(with_unit + found), None)
 

@@ -1,12 +1,18 @@
 """Long tables, with a row for each point, and tables of labels, with a row for each vessel."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
-from vesselslope._errors import counted, listing, quote
+from vesselslope._errors import InputError, counted, listing, quote
+from vesselslope._indices import UNSTATED_PDPA
+from vesselslope._quantities import PRESSURE_RATIOS
 from vesselslope._types import FloatArray, IntArray
+from vesselslope.reading._centrelines import follow_paths
 from vesselslope.reading._extract import (
     Extract,
     NumberReader,
@@ -17,12 +23,13 @@ from vesselslope.reading._extract import (
     column_texts,
     name_members,
 )
+from vesselslope.reading._grid import factorise
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import RUN_COLUMNS, Heading, recognise, split_feature
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import shows_decimal
-from vesselslope.reading._options import VALUE_ROLES, ReadOptions
-from vesselslope.reading._plan import Plan
+from vesselslope.reading._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
+from vesselslope.reading._plan import Plan, numbers_replicates
 
 
 @dataclass(frozen=True)
@@ -43,26 +50,33 @@ def extract_labels(plan: Plan) -> Extract:
 
 def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Notices) -> Extract:
     table, extract = plan.table, Extract(plan.table.source)
-    numeric = [*plan.having("position"), *plan.having(*VALUE_ROLES, "value")]
-    require_within("features", len(numeric) - 1, table.source)
-    cells = [table.column(column) for column in numeric]
-    has_commas = any(shows_decimal(column, ",") for column in cells)
+    measured = plan.having(*VALUE_ROLES, "value")
+    require_within("features", len(measured), table.source)
+    cells = {column: table.column(column) for column in (*plan.having(*AXIS_ROLES), *measured)}
+    has_commas = any(shows_decimal(column, ",") for column in cells.values())
     reader = NumberReader(table.source, table.grid.typed, has_commas, options, notices)
 
-    def read(index: int) -> tuple[FloatArray, Heading]:
-        heading = plan.headings[numeric[index]]
-        return reader.read(
-            cells[index],
+    def read(column: int) -> tuple[FloatArray, Heading]:
+        heading = plan.headings[column]
+        return (reader.read_positions if heading.role == "position" else reader.read)(
+            cells[column],
             heading,
             lambda row: f"{table.grid.place([table.rows[row]])}, column {quote(heading.name)}",
         )
 
-    (position, axis), *columns = map(read, range(len(numeric)))
+    positions, coordinates = (list(map(read, plan.having(role))) for role in AXIS_ROLES)
+    columns = list(map(read, measured))
     if plan.one("variable") is not None:
-        columns = _split_by_variable(plan, *columns[-1]) + columns[:-1]
+        value = columns.pop(measured.index(plan.having("value")[0]))
+        columns = _split_by_variable(plan, *value) + columns
     ids = _row_ids(plan, [heading for _, heading in columns], naming, notices)
     patients = _row_patients(plan, ids, notices)
     member = name_members(extract, ids, patients, column_texts(plan, "label"))
+    position, axis = positions[0] if positions else (np.empty(0), _arc_heading(plan, coordinates))
+    if coordinates:
+        points = np.column_stack([values for values, _ in coordinates])
+        given = position if positions else None
+        member, position = follow_paths(extract, member, points, given, notices)
 
     has_value = np.any([np.isfinite(values) for values, _ in columns], axis=0)
     faults = {"no id": member < 0, "no position": np.isnan(position) & (member >= 0)}
@@ -77,20 +91,53 @@ def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Noti
             Series(table.source, heading, axis, member[seen], position[seen], values[seen])
         )
     extract.mixed = _mixed_recordings(plan, member, position, np.flatnonzero(placed & has_value))
+    extract.has_replicates = any(
+        plan.headings[column].rank >= 0 and numbers_replicates(table, plan.headings, column)
+        for column in plan.having("ignore")
+    )
     return extract
+
+
+def _arc_heading(plan: Plan, coordinates: list[tuple[FloatArray, Heading]]) -> Heading:
+    headings = [heading for _, heading in coordinates]
+    if len({heading.unit for heading in headings}) > 1:
+        raise InputError(
+            f"{plan.table.source}: the coordinates {listing(one.name for one in headings)} are not "
+            "in one unit. Give them all in the same one, and say so in each heading."
+        )
+    return Heading("arc length", "arclength", "position", headings[0].unit)
 
 
 def _split_by_variable(
     plan: Plan, values: FloatArray, heading: Heading
 ) -> list[tuple[FloatArray, Heading]]:
     """One column of values, with another that says which feature each row is."""
-    variables = column_texts(plan, "variable")
+    variables = _with_units(plan, column_texts(plan, "variable"))
     require_within("features", len(variables.names), plan.table.source)
     features = [as_feature(name or heading.name) for name in variables.names]
     return [
         (np.where(variables.codes == code, values, np.nan), feature)
         for code, feature in enumerate(features)
     ]
+
+
+def _with_units(plan: Plan, variables: Texts) -> Texts:
+    """Where a column of units shows one name in several, each is a feature of its own."""
+    column = next(
+        (i for i in plan.having("ignore") if plan.headings[i].key in ("unit", "units")), None
+    )
+    if column is None:
+        return variables
+    units = Texts.of(plan.table.column(column), plan.table.source)
+    codes, pairs = pd.factorize(variables.codes * len(units.names) + units.codes)
+    named = [
+        (variables.names[pair // len(units.names)], units.names[pair % len(units.names)])
+        for pair in pairs
+    ]
+    n_units = Counter(name for name, unit in named if unit)
+    names = [f"{name} ({unit})" if unit and n_units[name] > 1 else name for name, unit in named]
+    merged, names = factorise(pa.array(names))
+    return Texts(merged[codes], names)
 
 
 def _row_ids(plan: Plan, features: list[Heading], naming: Naming, notices: Notices) -> Texts:
@@ -143,8 +190,9 @@ def _name_from_context(plan: Plan, features: list[Heading], naming: Naming) -> t
 
     def without_feature(name: str) -> str:
         # 7_diameter.csv and 7_qfr.csv are one vessel.
-        found = split_feature(name)
-        return found[1] if found and [found[0].role] == [f.role for f in features] else name
+        found, role = split_feature(name), features[0].role if len(features) == 1 else ""
+        roles = (role, UNSTATED_PDPA) if role in PRESSURE_RATIOS else (role,)
+        return found[1] if found and found[0].role in roles else name
 
     sheet = without_feature(origin.sheet) if naming.by_sheet else ""
     name, basis = without_feature(origin.stem) or "vessel", "the file's name"

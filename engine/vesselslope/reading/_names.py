@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from vesselslope._indices import INDICES
 from vesselslope._quantities import PRESSURE_RATIOS
 from vesselslope.reading._options import SIZE_ROLES
 
@@ -17,14 +18,9 @@ _SPELLINGS = {
     "centrelinedistance centerlinedistance arclength location length",
     "diameter": "diameter lumendiameter luminaldiameter diam dia lumendiam vesseldiameter "
     "meandiameter meanlumendiameter equivalentdiameter",
-    "radius": "lumenradius luminalradius vesselradius radius",
+    "radius": "lumenradius luminalradius vesselradius radius maximuminscribedsphereradius",
     "area": "lumenarea luminalarea lumencsa crosssectionalarea csa area",
-    "qfr": "qfr quantitativeflowratio quantitativeflowratioqfr qfrvalue qfrpullback contrastqfr "
-    "cqfr",
-    "ffr": "ffr fractionalflowreserve ffrvalue ffrpullback",
-    "ifr": "ifr instantaneouswavefreeratio ifrvalue ifrpullback",
-    "vffr": "vffr vesselffr",
-    "uqfr": "uqfr muqfr murayqfr murrayqfr ufr",
+    **{name: index.spellings for name, index in INDICES.items()},
     "label": "pattern cadpattern diseasepattern label group class diagnosis",
     "variable": "variable feature measure measurement parameter quantity",
     "value": "value values",
@@ -47,6 +43,19 @@ _UNITS = {
     "px": "px pixel pixels",
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings.split()}
+_TIME_UNITS = {
+    "ms": "ms msec millisecond milliseconds",
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "days": "d day days",
+    "weeks": "wk week weeks",
+    "months": "mo month months",
+    "years": "yr yrs year years",
+}
+TIME_UNIT_OF = {word: unit for unit, words in _TIME_UNITS.items() for word in words.split()}
+_TIME_WORDS = frozenset(["time", "t", "age", "visit", "date", "timestamp", "elapsed", "timepoint"])
+_LENGTH_WORDS = frozenset(["mm", "cm", "um", "m", "km", "px", "length", "distance", "depth"])
 _NO_UNIT = {"", "-", "–", "1", "ratio", "unitless", "dimensionless"}
 _RUN_NAMES = "phase heartphase cardiacphase run runid runno state condition acquisition series"
 _OTHER_BOOKKEEPING = (
@@ -59,12 +68,30 @@ TIME_AXES = ("time", "t", "age", "day", "week", "month", "year")
 SPACE_AXES = ("x", "s", "z", "depth")
 # Values of these tell one recording of a vessel from another.
 RUN_COLUMNS = frozenset(_RUN_NAMES.split())
+REPLICATE_COLUMNS = frozenset(["replicate", "replicateno", "rep", "repeat", "repetition"])
 BOOKKEEPING = RUN_COLUMNS | frozenset(_OTHER_BOOKKEEPING.split())
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _WORD = re.compile(r"[^\W_]+|%")
+
+
+def _within_a_name(spelling: str, spellings: list[str]) -> str:
+    """A ratio's pattern in a name such as 'LAD_Pd/Pa (rest)'.
+
+    It takes in no word that may belong to the vessel, as in C_FFR, vessel_FFR or 7_QFR_pullback.
+    """
+    is_padded = spelling.startswith("vessel") or sum(one in spelling for one in spellings) > 1
+    gap = "" if is_padded else r"[ _/.(\[-]{0,2}"
+    return spelling[0].replace("u", "[uμµ]") + gap.join(spelling[1:])
+
+
+_RATIO_WORDS = "|".join(
+    _within_a_name(spelling, _SPELLINGS[role].split())
+    for spelling, (role, _) in sorted(_ROLES.items(), key=lambda item: -len(item[0]))
+    if role in INDICES
+)
 _FEATURE_WORD = re.compile(
-    r"(?<![^\W_])(?:lumen[ _-]?)?(?:diameters?|diam|radius|area|[uμµ]?qfr|v?ffr|ifr)"
+    rf"(?<![^\W_])(?:lumen[ _-]?)?(?:diameters?|diam|radius|area|{_RATIO_WORDS})[)\]]?"
     r"(?:[ _-]*[(\[]?(?:[cmuμµ]m[2²]?|%|percent)[)\]]?)?(?![^\W_])",
     re.IGNORECASE,
 )
@@ -125,12 +152,48 @@ def recognise(name: str) -> Heading:
 def split_feature(text: str) -> tuple[Heading, str] | None:
     """The one coronary feature that a name such as 'LAD 7_qfr' mentions, and the rest of it."""
     matches = list(_FEATURE_WORD.finditer(text))
-    headings = [recognise(re.sub(r"(?i)(?<=diameter)s", "", match[0])) for match in matches]
+    names = (re.sub(r"(?i)(?<=diameter)s|^([^(\[]*)[)\]]", r"\1", match[0]) for match in matches)
+    headings = list(map(recognise, names))
     if len({heading.role for heading in headings}) != 1 or not headings[0].is_coronary_value:
         return None
     before, after = text[: matches[-1].start()], text[matches[-1].end() :]
     trim = " _-./:"
-    return headings[-1], "_".join(filter(None, [before.rstrip(trim), after.lstrip(trim)]))
+    return headings[-1], "_".join(filter(None, [before.rstrip(trim + "(["), after.lstrip(trim)]))
+
+
+def time_unit(heading: Heading) -> str:
+    """The unit of time in a heading such as 'Time (s)', 'time_min' or 'week'; empty if none."""
+    words = _words(heading)
+    if heading.unit or not words or (len(words) == 1 and len(words[0]) == 1):
+        return TIME_UNIT_OF.get(heading.unit, "")
+    return TIME_UNIT_OF.get(words[-1], "")
+
+
+def is_time(heading: Heading) -> bool:
+    """Whether the heading names a time and nothing else: 'elapsed time (s)', but not 'QT time'."""
+    others = set(_words(heading)) - _TIME_WORDS - TIME_UNIT_OF.keys() - {"in", "pullback"}
+    return not others and mentions_time(heading)
+
+
+def mentions_time(heading: Heading) -> bool:
+    words = _words(heading)
+    return any(word in _TIME_WORDS or (word in TIME_UNIT_OF and len(word) > 2) for word in words)
+
+
+def is_length(heading: Heading) -> bool:
+    """Whether a position is said to be a length. 'Position' and 'location' could be anything."""
+    words = {*_words(heading), heading.unit}
+    is_spelled_so = heading.role == "position" and heading.key not in (
+        "position",
+        "pos",
+        "location",
+    )
+    return not time_unit(heading) and (is_spelled_so or not words.isdisjoint(_LENGTH_WORDS))
+
+
+def _words(heading: Heading) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.name[:120])  # TimeSec
+    return _WORD.findall(_BRACKETED.sub("", _plain(spaced)))
 
 
 def _plain(text: str) -> str:

@@ -3,23 +3,32 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Real
 
 from vesselslope._cohort import DOMAINS
 from vesselslope._errors import InputError, listing, quote
 from vesselslope._quantities import PRESSURE_RATIOS
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "um": 0.001, "m": 1000.0}
+FASTEST_PULLBACK = 1000
+_DAY = 86_400.0
+SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "days": _DAY}
+SECONDS_PER_UNIT |= {"weeks": 7 * _DAY, "months": 365.25 / 12 * _DAY, "years": 365.25 * _DAY}
 SIZE_ROLES = ("diameter", "radius", "area")
 VALUE_ROLES = (*SIZE_ROLES, *PRESSURE_RATIOS, "feature")
-ROLES = ("id", "position", *VALUE_ROLES, "label", "patient", "variable", "value", "ignore")
+AXIS_ROLES = ("position", "coordinate")
+ROLES = ("id", *AXIS_ROLES, *VALUE_ROLES, "label", "patient", "variable", "value", "ignore")
 CHOICES: dict[str, tuple[str, ...]] = {
-    "domain": DOMAINS,
+    "domain": ("auto", *DOMAINS),
     "layout": ("auto", "long", "rows", "columns"),
-    "position_unit": ("auto", *MM_PER_UNIT),
+    "position_unit": ("auto", *MM_PER_UNIT, *SECONDS_PER_UNIT),
     "diameter_unit": ("auto", *MM_PER_UNIT),
     "direction": ("auto", "forward", "reverse"),
     "decimal": ("auto", ".", ","),
     "unreadable": ("refuse", "skip"),
+    "pdpa": ("auto", "rest", "hyperaemia"),
+    "time_format": ("auto", "dmy", "mdy", "ymd", "hh:mm", "mm:ss"),
+    "repeats": ("auto", "average"),
 }
 
 
@@ -27,7 +36,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
 class ReadOptions:
     """See :func:`read_cohort` for the meaning of each."""
 
-    domain: str = "own"
+    domain: str = "auto"
     columns: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, str] = field(default_factory=dict)
     sheets: Sequence[str] = ()
@@ -39,11 +48,22 @@ class ReadOptions:
     decimal: str = "auto"
     encoding: str = "auto"
     unreadable: str = "refuse"
+    pdpa: str = "auto"
+    pullback_speed: float | None = None
+    time_format: str = "auto"
+    repeats: str = "auto"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} must be one of {listing(choices)}, not {quote(value)}.")
+                allowed = listing(choices, len(choices))
+                raise InputError(f"{name} must be one of {allowed}, not {quote(value)}.")
+        speed = self.pullback_speed
+        if speed is not None and not (isinstance(speed, Real) and 0 < speed <= FASTEST_PULLBACK):
+            raise InputError(
+                f"The pullback speed must be a number of mm/s above 0 and up to "
+                f"{FASTEST_PULLBACK}, such as 1, not {quote(speed)}."
+            )
         for column, role in self.columns.items():
             if role not in ROLES:
                 raise InputError(

@@ -4,24 +4,40 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from vesselslope._errors import listing, quote
-from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope.reading._grid import factorise
-from vesselslope.reading._layout import guess_layout
-from vesselslope.reading._names import BOOKKEEPING, Heading, fold, recognise
-from vesselslope.reading._numbers import MISSING, looks_numeric
-from vesselslope.reading._options import SIZE_ROLES, VALUE_ROLES, ReadOptions
-from vesselslope.reading._roles import (
+from vesselslope.reading._chosen import with_chosen_roles
+from vesselslope.reading._columns import (
     assign,
+    count_distinct,
     filled_sample,
     having,
+    is_fact_about_curves,
     is_numeric,
     numbered_columns,
-    settle_roles,
 )
+from vesselslope.reading._layout import guess_layout
+from vesselslope.reading._names import (
+    BOOKKEEPING,
+    REPLICATE_COLUMNS,
+    Heading,
+    fold,
+    mentions_time,
+    recognise,
+)
+from vesselslope.reading._options import (
+    AXIS_ROLES,
+    MM_PER_UNIT,
+    VALUE_ROLES,
+    ReadOptions,
+)
+from vesselslope.reading._ratios import PRINCIPAL_RATIOS, further_ratios, is_about_vessels
+from vesselslope.reading._roles import Company, settle_roles
 from vesselslope.reading._tables import SUMMARY, Table
+
+NAME_THE_POSITION = (
+    "Name it 'position_mm' if it is in mm, or 'time' if it is one, or give it the role 'position' "
+    "in the reading options"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,39 +63,47 @@ class Plan:
         return next(iter(self.having(role)), None)
 
 
-def plan_table(table: Table, options: ReadOptions, n_tables: int) -> Plan:
-    chosen = [role_chosen(heading, options) for heading in table.headings]
-    headings = [
-        replace(heading, role=role, rank=-1) if role else heading
-        for heading, role in zip(table.headings, chosen, strict=True)
+def plan_tables(tables: Sequence[Table], options: ReadOptions) -> list[Plan]:
+    """Plan each table by itself, and again if what the others hold bears on it."""
+    chosen = list(zip(tables, with_chosen_roles(tables, options.columns), strict=True))
+    plans = [_plan_table(*one, options, Company(len(tables))) for one in chosen]
+    profiles = [plan for plan in plans if plan.layout != "labels" and not plan.problem]
+    has_principal = any(plan.having(*PRINCIPAL_RATIOS) for plan in profiles)
+    company = Company(len(tables), bool(profiles), has_principal)
+    return [
+        _plan_table(table, headings, options, company)
+        if not profiles or (has_principal and further_ratios(headings))
+        else plan
+        for plan, (table, headings) in zip(plans, chosen, strict=True)
     ]
-    problem = settle_roles(table, headings)
+
+
+def _plan_table(
+    table: Table, chosen: Sequence[Heading], options: ReadOptions, company: Company
+) -> Plan:
+    headings = list(chosen)
+    if not table.has_headings:
+        assign(headings, having(headings, ""), "ignore")
+    problem = settle_roles(table, headings, company)
     layout = options.layout
     if (
-        not having(headings, "position")
+        not having(headings, *AXIS_ROLES)
         and not numbered_columns(headings)
         and _names_vessels(headings)
     ):
         layout = "labels"
     elif layout == "auto":
-        layout, doubt = guess_layout(table, headings, options, n_tables)
+        layout, doubt = guess_layout(table, headings, options, company.n_tables)
         problem = problem or doubt
-    {"long": _plan_long, "rows": _plan_rows, "columns": _plan_columns, "labels": _plan_labels}[
-        layout
-    ](table, headings)
+    if layout == "long":
+        _plan_long(table, headings, options, company.n_tables)
+    else:
+        {"rows": _plan_rows, "columns": _plan_columns, "labels": _plan_labels}[layout](
+            table, headings
+        )
     headings = [replace(heading, role=heading.role or "ignore") for heading in headings]
-    return Plan(
-        table,
-        layout,
-        headings,
-        problem or _what_is_lacking(layout, headings) or _what_misleads(layout, headings),
-    )
-
-
-def role_chosen(heading: Heading, options: ReadOptions) -> str:
-    """The user's role for a column, matched as typed or else without regard to case."""
-    folded = {fold(name): role for name, role in options.columns.items()}
-    return options.columns.get(heading.name) or folded.get(fold(heading.name), "")
+    problem = problem or _what_is_lacking(table, layout, headings)
+    return Plan(table, layout, headings, problem or _what_misleads(layout, headings))
 
 
 def _names_vessels(headings: Sequence[Heading]) -> bool:
@@ -94,7 +118,7 @@ def _plan_labels(table: Table, headings: list[Heading]) -> None:
 
 def _plan_rows(table: Table, headings: list[Heading]) -> None:
     numbered = numbered_columns(headings)
-    assign(headings, having(headings, "position", "value", *VALUE_ROLES), "")
+    assign(headings, having(headings, *AXIS_ROLES, "value", *VALUE_ROLES), "")
     if not having(headings, "id", "patient"):
         before = [index for index in having(headings, "") if numbered and index < numbered[0]]
         assign(headings, [index for index in before if filled_sample(table, index)][-1:], "id")
@@ -102,6 +126,7 @@ def _plan_rows(table: Table, headings: list[Heading]) -> None:
 
 
 def _plan_columns(table: Table, headings: list[Heading]) -> None:
+    assign(headings, having(headings, "coordinate"), "")
     if not having(headings, "position"):
         assign(
             headings, [i for i in range(len(headings)) if filled_sample(table, i)][:1], "position"
@@ -116,68 +141,90 @@ def _plan_columns(table: Table, headings: list[Heading]) -> None:
     assign(headings, vessels, "value")
 
 
-def _plan_long(table: Table, headings: list[Heading]) -> None:
+def _plan_long(table: Table, headings: list[Heading], options: ReadOptions, n_tables: int) -> None:
     if not having(headings, "variable") or not having(headings, "value"):
         assign(headings, having(headings, "variable", "value"), "")
-    candidates = [
+    if is_about_vessels(headings) or having(headings, "value"):
+        return
+    features = [
         index for index in having(headings, "") if _could_be_feature(table, headings, index)
     ]
-    sizes = having(headings, *SIZE_ROLES)
-    if _is_coronary_export(headings) or having(headings, "value"):
-        candidates = []
-    elif (
-        sizes and (size := headings[sizes[0]]).role != "diameter" and (candidates or not size.unit)
+    for size in having(headings, "radius", "area"):
+        is_stated = bool(headings[size].unit) or options.diameter_unit != "auto"
+        if n_tables == 1 and _is_lone_vessel(table, headings, is_stated, bool(features)):
+            return
+        if features or not is_stated:
+            features.append(size)  # outside a coronary export, it is just another feature
+    assign(headings, features, "feature")
+
+
+def _is_lone_vessel(
+    table: Table, headings: Sequence[Heading], size_has_unit: bool, has_others: bool
+) -> bool:
+    """One curve has no components, so its radius or area is there to be measured as a lumen.
+
+    With an id, it may instead be one more curve of another study, to be scored.
+    """
+    axes, ids = [headings[index] for index in having(headings, "position")], having(headings, "id")
+    if (
+        any(map(mentions_time, axes))
+        or count_distinct(table, having(headings, "id", "patient")) > 1
     ):
-        # Outside a coronary export, a radius or an area is just another feature.
-        candidates += sizes
-    assign(headings, candidates, "feature")
-
-
-def _is_coronary_export(headings: Sequence[Heading]) -> bool:
-    """Whether the table is about vessels, so that columns it does not explain are extras."""
-    sizes = [headings[index] for index in having(headings, *SIZE_ROLES)]
-    of_vessels = any(heading.role == "id" and "vessel" in heading.key for heading in headings)
-    return bool(having(headings, *PRESSURE_RATIOS)) or any(
-        of_vessels or size.rank < 0 or "lum" in size.key or (size.role == "diameter" and size.unit)
-        for size in sizes
-    )
+        return False
+    has_units = size_has_unit or any(axis.unit in MM_PER_UNIT for axis in axes)
+    return has_units + (not ids) + (not has_others) >= 2
 
 
 def _could_be_feature(table: Table, headings: Sequence[Heading], index: int) -> bool:
-    """Numbers, other than bookkeeping or a fact about a whole curve such as its owner's weight."""
+    """Numbers, other than bookkeeping or a fact about a whole curve."""
     if not headings[index].name or headings[index].key in BOOKKEEPING:
         return False
-    if not is_numeric(table, index):
+    if numbers_replicates(table, headings, index):
         return False
-    ids = having(headings, "id") or having(headings, "patient")
-    if not ids:
-        return True
-    values, texts = factorise(table.column(index))
-    filled = np.array([fold(text) not in MISSING for text in texts[:100_000]])
-    if len(texts) > 100_000 or filled.sum() == 1:
-        return True
-    curves = factorise(table.column(ids[0]))[0][filled[values]]
-    return len(np.unique(curves * len(texts) + values[filled[values]])) > len(np.unique(curves))
+    return is_numeric(table, index) and not is_fact_about_curves(table, headings, index)
 
 
-def _what_is_lacking(layout: str, headings: Sequence[Heading]) -> str:
+def numbers_replicates(table: Table, headings: Sequence[Heading], index: int) -> bool:
+    """Whether a column such as 'replicate' tells apart the rows of one position."""
+    if headings[index].key not in REPLICATE_COLUMNS:
+        return False
+    place = having(headings, "id", "patient", "variable", "position")
+    return count_distinct(table, [*place, index]) > count_distinct(table, place)
+
+
+def _what_is_lacking(table: Table, layout: str, headings: Sequence[Heading]) -> str:
     names = listing((heading.name for heading in headings if heading.name), 12)
-    cure = "or give a column that role in the reading options"
-    if layout in ("long", "columns") and not having(headings, "position"):
-        if all(looks_numeric(heading.name) for heading in headings[1:3]):
-            return "the columns have no headings. Add a first row such as " + quote(
-                "vessel_id,position_mm,diameter_mm,qfr"
-            )
+    has_values = having(headings, *VALUE_ROLES, "value")
+    if (
+        not table.has_headings
+        and layout != "labels"
+        and not (has_values and having(headings, *AXIS_ROLES))
+    ):
         return (
-            f"no column is the position; the headings are {names}. Name one 'position_mm', {cure}. "
+            "the columns have no headings. In the reading options, give each its role by number, "
+            "such as 1=position and 2=diameter, or add a first row of headings"
+        )
+    if len(having(headings, "coordinate")) not in (0, 2, 3):
+        return "a centreline has two or three coordinates. Give that role to x, y and z alone"
+    if layout in ("long", "columns") and not having(headings, *AXIS_ROLES):
+        return (
+            f"no column is the position; the headings are {names}. {NAME_THE_POSITION}. "
             "If each vessel has a row or a column of its own, set the layout there"
         )
-    if layout == "rows" and not having(headings, "id", "patient"):
-        return f"no column is the id; the headings are {names}. Name one 'vessel_id', {cure}"
-    if layout != "labels" and not having(headings, *VALUE_ROLES, "value"):
+    if layout == "rows" and not having(headings, "value"):
         return (
-            f"no column holds measurements; the headings are {names}. "
-            f"Name one 'diameter_mm' or 'qfr', {cure}"
+            f"no headings are positions; they are {names}. With a row for each curve, head the "
+            "columns with numbers. Otherwise choose another layout in the reading options"
+        )
+    if layout == "rows" and not having(headings, "id", "patient"):
+        return (
+            f"no column is the id; the headings are {names}. Add a first column of names, headed "
+            "'vessel_id', or give a column the role 'id' in the reading options"
+        )
+    if layout != "labels" and not has_values:
+        return (
+            f"no column holds measurements; the headings are {names}. Name one 'diameter_mm' or "
+            "'qfr', or give it such a role, or 'feature', in the reading options"
         )
     return ""
 

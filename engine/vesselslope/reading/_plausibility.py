@@ -8,13 +8,16 @@ from vesselslope._errors import counted, quote
 from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 from vesselslope._types import BoolArray, FloatArray, IntArray, indices
 from vesselslope.coronary._denoise import CLEAR_RISE, clear_rise
+from vesselslope.reading._ratios import HIGHEST_RATIO
 from vesselslope.reading._roster import Roster
 
 _PERCENT_RANGE = (10, 120)
-# A pressure wire drifts a little above one, but not this far.
-_HIGHEST_RATIO = 1.2
 _HIGHEST_USUAL_RATIO = 1.05
 _USUAL_DIAMETER_MM = (0.7, 12.0)
+# An aorta is several times as wide as the artery, and a centreline runs in it only at one end.
+_AORTA_MM = (15.0, 60.0)
+_AORTA_IN_LUMENS = (3, 25)
+_END_SHARE, _MOST_IN_AORTA = 0.05, 0.75
 _LONG_GAP_SHARE = 0.2
 _FEWEST_USUAL_POINTS = 8
 _MISSING_CODES = (-9999, -999, -99, 999, 9999)
@@ -36,13 +39,45 @@ def from_percent(feature: str, curve: IntArray, value: FloatArray, roster: Roste
     return np.where(in_percent[curve], value / 100, value)
 
 
-def possible(feature: str, curve: IntArray, value: FloatArray, roster: Roster) -> BoolArray:
+def aortic_points(
+    feature: str, curve: IntArray, position: FloatArray, value: FloatArray
+) -> BoolArray:
+    """Which diameters are in a stretch as wide as the aorta, at one end of a narrow vessel."""
+    aortic = np.zeros(len(value), bool)
+    if not np.any(value > 0):
+        return aortic
+    lumen = np.quantile(value[value > 0], 1 - _MOST_IN_AORTA)
+    least, most = np.multiply(_AORTA_IN_LUMENS, lumen)
+    peak, most = _AORTA_MM if feature == DIAMETER else (least, most)
+    suspects = np.flatnonzero(np.isin(curve, curve[(value >= max(peak, least)) & (value <= most)]))
+    suspects = suspects[(value[suspects] > 0) & (value[suspects] <= most)]
+    suspects = suspects[np.lexsort((position[suspects], curve[suspects]))]
+    for rows in np.split(suspects, np.flatnonzero(np.diff(curve[suspects])) + 1):
+        is_wide = np.r_[False, value[rows] > least, False]
+        margin = _END_SHARE * len(rows)
+        stretches = [
+            rows[start:stop]
+            for start, stop in np.flatnonzero(np.diff(is_wide)).reshape(-1, 2)
+            if 2 <= stop - start <= _MOST_IN_AORTA * len(rows)
+            and min(start, len(rows) - stop) <= margin
+            and value[rows[start:stop]].max() >= peak
+        ]
+        if len(stretches) == 1:
+            aortic[stretches[0]] = True
+    return aortic
+
+
+def possible(
+    feature: str, curve: IntArray, position: FloatArray, value: FloatArray, roster: Roster
+) -> BoolArray:
     """Which points to keep. One -999 taken at its word would become the first component."""
     if feature in PRESSURE_RATIOS:
-        keep, fault = (value > 0) & (value <= _HIGHEST_RATIO), "outside the range 0 to 1"
+        keep, fault = (value > 0) & (value <= HIGHEST_RATIO), "outside the range 0 to 1"
     elif feature in (DIAMETER, UNITLESS_DIAMETER):
         typical = np.median(value[value > 0]) if np.any(value > 0) else 0
         keep, fault = (value > 0) & (value < 8 * typical), "not positive, or far too large"
+        if not keep.all():
+            keep |= aortic_points(feature, curve, position, value)
     else:
         is_code = np.isin(value, _MISSING_CODES)
         largest = np.abs(value[~is_code]).max(initial=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from vesselslope.reading._chosen import names_to_choose_by
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._plan import Plan
 from vesselslope.reading._read import LAYOUT_NAMES, Survey
@@ -45,13 +46,12 @@ def preview(found: Survey) -> Preview:
     tables, roles = [], {}
     filters: dict[tuple[str, str], None] = {}
     for plan in list(kinds.values())[:_MOST_TABLES]:
-        head = {}
+        head, names = {}, names_to_choose_by(plan.table)
         for column, heading in enumerate(plan.headings[:_MOST_COLUMNS]):
-            head[f"{column + 1}. {heading.name}"] = plan.table.column(
-                column, _ROWS_SHOWN
-            ).to_pylist()
+            title = f"{column + 1}. {heading.name}" if plan.table.has_headings else heading.name
+            head[title] = plan.table.column(column, _ROWS_SHOWN).to_pylist()
             if heading.name and (heading.role != "value" or plan.layout == "long"):
-                roles[heading.name] = heading.role
+                roles[names[column]] = heading.role
             if heading.name and heading.role in ("ignore", "label"):
                 cells = plan.table.column(column).unique()
                 values = list(filter(None, factorise(cells[: _MOST_CHOICES + 2])[1]))

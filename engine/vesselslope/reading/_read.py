@@ -10,14 +10,15 @@ import numpy as np
 from vesselslope._cohort import Cohort, Notice, NoticeKind, Source
 from vesselslope._errors import InputError, counted, listing, quote
 from vesselslope.reading._assemble import assemble
+from vesselslope.reading._chosen import columns_named
 from vesselslope.reading._extract import Extract
 from vesselslope.reading._files import Inputs, open_files
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._long import Naming, extract_labels, extract_long
 from vesselslope.reading._names import fold
 from vesselslope.reading._notices import Notices, name_sources
-from vesselslope.reading._options import VALUE_ROLES, ReadOptions
-from vesselslope.reading._plan import Plan, plan_table
+from vesselslope.reading._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
+from vesselslope.reading._plan import NAME_THE_POSITION, Plan, plan_tables
 from vesselslope.reading._tables import find_tables
 from vesselslope.reading._wide import extract_columns, extract_rows
 
@@ -36,7 +37,7 @@ _NO_TABLE = (
 
 def read_cohort(
     source: Inputs,
-    domain: str = "own",
+    domain: str = "auto",
     *,
     columns: Mapping[str, str] | None = None,
     where: Mapping[str, object] | None = None,
@@ -49,8 +50,12 @@ def read_cohort(
     decimal: str = "auto",
     encoding: str = "auto",
     unreadable: str = "refuse",
+    pdpa: str = "auto",
+    pullback_speed: float | None = None,
+    time_format: str = "auto",
+    repeats: str = "auto",
 ) -> Cohort:
-    """Read profiles from CSV, TSV, TXT, XLSX or ZIP files, or from data frames.
+    """Read profiles from text tables, workbooks, ZIP files of those, or data frames.
 
     Whatever was converted, left out or doubted is in the cohort's ``notices``. Leaving out any
     data also raises a ``UserWarning``.
@@ -59,11 +64,13 @@ def read_cohort(
     ----------
     source
         A path, an open file, a DataFrame, or a list of them.
-    domain : {"own", "common"}
+    domain : {"auto", "own", "common"}
         Map each curve's own first and last position onto [0, 1], or each feature's pooled range.
-    columns : {heading: role}
-        Roles are "id", "position", "diameter", "radius", "area", "qfr", "ffr", "ifr", "vffr",
-        "uqfr", "feature", "label", "patient", "variable", "value" and "ignore".
+        "auto" takes the first for vessels and other lengths, and the second for times and ages.
+    columns : {heading or number from 1: role}
+        Roles are "id", "position", "coordinate", "diameter", "radius", "area", a pressure ratio
+        such as "qfr", "rfr" or "pressure_ratio", "feature", "label", "patient", "variable",
+        "value" and "ignore".
     where : {heading: value}
         Keep only the rows with that value.
     sheets
@@ -74,13 +81,23 @@ def read_cohort(
         What a wide table measures, such as "qfr", if it does not say.
     position_unit, diameter_unit : {"auto", "mm", "cm", "um", "m"}
         By default, the unit in the heading. An area is in the square of the diameter unit.
+        A position may also be in "ms", "s", "min", "h", "days", "weeks", "months" or "years".
     direction : {"auto", "forward", "reverse"}
-        "reverse" if positions increase from distal to proximal. "auto" goes by the pressure ratio.
+        "reverse" if positions increase from distal to proximal. "auto" goes by the pressure ratio,
+        or by a centreline's ends.
     decimal : {"auto", ".", ","}
     encoding
         Of text files without a byte-order mark.
     unreadable : {"refuse", "skip"}
         What to do with text in a column of numbers.
+    pdpa : {"auto", "rest", "hyperaemia"}
+        When a bare Pd/Pa was recorded. It is then read as resting Pd/Pa, or as FFR.
+    pullback_speed
+        In mm/s. Turns a position that is a time into mm.
+    time_format : {"auto", "dmy", "mdy", "ymd", "hh:mm", "mm:ss"}
+        How to read 01/02/03, or 08:30, where the file does not show it.
+    repeats : {"auto", "average"}
+        "average" takes all rows at one position as replicates, even if they look like two runs.
 
     Raises
     ------
@@ -100,6 +117,10 @@ def read_cohort(
         decimal,
         encoding,
         unreadable,
+        pdpa,
+        pullback_speed,
+        time_format,
+        repeats,
     )
     cohort = build_cohort(survey(source, options))
     if excluded := [str(notice) for notice in cohort.notices if notice.kind == "excluded"]:
@@ -129,7 +150,7 @@ def survey(inputs: Inputs, options: ReadOptions) -> Survey:
         if not found:
             kind: NoticeKind = "read" if grid.origin.sheet else "excluded"
             notices.add(kind, str(grid.origin), _NO_TABLE)
-    plans = [plan_table(table, options, len(tables)) for table in tables]
+    plans = plan_tables(tables, options)
     return Survey(options, plans, files.sources, files.sheet_names, notices.listed())
 
 
@@ -144,11 +165,10 @@ def build_cohort(found: Survey) -> Cohort:
     _require_named_columns(found, origin)
     profiles = [plan for plan in found.plans if plan.layout != "labels"]
     if not profiles:
-        names = listing((heading.name for heading in found.plans[0].headings), 12)
-        raise InputError(
-            f"{found.plans[0].table.source}: no column is the position; the headings are {names}. "
-            "Name one 'position_mm', or give a column that role in the reading options."
-        )
+        plan = next((plan for plan in found.plans if plan.problem), found.plans[0])
+        names = listing((heading.name for heading in plan.headings), 12)
+        lack = f"no column is the position; the headings are {names}. {NAME_THE_POSITION}"
+        raise InputError(f"{plan.table.source}: {plan.problem or lack}.")
     usable = [plan for plan in profiles if not plan.problem]
     n_sheets = Counter(origin.file for origin in {plan.table.grid.origin for plan in usable})
     extracts = []
@@ -157,11 +177,15 @@ def build_cohort(found: Survey) -> Cohort:
         if plan.problem:
             # A sheet of notes or statistics beside the data is no reason to refuse a workbook.
             is_aside = (
-                table.grid.origin.sheet and not options.sheets and not plan.having("position")
+                table.grid.origin.sheet and not options.sheets and not plan.having(*AXIS_ROLES)
             )
-            if not (is_aside and usable):
+            if usable and _is_set_aside(plan):
+                message = "Not used, since its measurements are marked 'ignore'."
+                notices.add("read", table.source, message)
+            elif usable and is_aside:
+                notices.add("excluded", table.source, f"The sheet was not used: {plan.problem}.")
+            else:
                 raise InputError(f"{table.source}: {plan.problem}.")
-            notices.add("excluded", table.source, f"The sheet was not used: {plan.problem}.")
             continue
         _require_aligned(plan, notices)
         plan = _keep_chosen_rows(plan, options, notices)
@@ -170,6 +194,11 @@ def build_cohort(found: Survey) -> Cohort:
             naming = Naming(n_sheets[table.grid.origin.file] > 1, by_file_too=len(n_sheets) > 1)
             extracts.append(_extract(plan, options, len(profiles), naming, notices))
     return assemble(extracts, found.sources, options, notices)
+
+
+def _is_set_aside(plan: Plan) -> bool:
+    ignored = (plan.headings[column] for column in plan.having("ignore"))
+    return not plan.having(*VALUE_ROLES, "value") and any(one.rank < 0 for one in ignored)
 
 
 def _extract(
@@ -190,12 +219,13 @@ def _extract(
 def _require_named_columns(found: Survey, origin: str) -> None:
     """An option that matches nothing is a slip, and ignoring it would give the wrong analysis."""
     names = {fold(heading.name): heading.name for plan in found.plans for heading in plan.headings}
-    for name in (*found.options.columns, *found.options.where):
-        if fold(name) not in names:
-            raise InputError(
-                f"{origin}: the reading options name a column {quote(name)}, but the headings are "
-                f"{listing(filter(None, names.values()), 15)}. Correct the option."
-            )
+    tables = [plan.table for plan in found.plans]
+    unknown = [name for name in found.options.columns if not columns_named(tables, name)]
+    if unknown := unknown + [name for name in found.options.where if fold(name) not in names]:
+        raise InputError(
+            f"{origin}: the reading options name a column {quote(unknown[0])}, but the headings "
+            f"are {listing(filter(None, names.values()), 15)}. Correct the option."
+        )
     for name, value in found.options.where.items():
         held = {
             fold(text): text
@@ -243,7 +273,7 @@ def _require_aligned(plan: Plan, notices: Notices) -> None:
                 f"{width} headings. A decimal comma or a separator inside a name does that: put "
                 "such cells in quotes, or save the file with semicolons."
             )
-    last_value = max(plan.having("position", *VALUE_ROLES), default=-1)
+    last_value = max(plan.having(*AXIS_ROLES, *VALUE_ROLES), default=-1)
     if plan.layout == "long" and len(short := rows[widths <= last_value]):
         message = (
             f"There are too few cells on {grid.place(short)}. The last ones were taken as empty."

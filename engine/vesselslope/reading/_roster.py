@@ -27,6 +27,7 @@ class Roster:
     labels: list[str] = field(default_factory=list)
     patients: list[str] = field(default_factory=list)
     excluded: dict[int, str] = field(default_factory=dict)
+    noun: str = "vessel"
 
     def note(self, kind: NoticeKind, curve: int, finding: str) -> None:
         message = f"{quote(self.ids[curve])}: {finding}."
@@ -36,7 +37,7 @@ class Roster:
         """One notice if the finding holds for everyone, and otherwise one for each."""
         if len(curves) == len(self.ids) > 1:
             sources = name_sources(source for sources in self.sources for source in sources)
-            self.notices.add(kind, sources, f"Every vessel: {finding}.")
+            self.notices.add(kind, sources, f"Every {self.noun}: {finding}.")
             return
         for curve in curves:
             self.note(kind, curve, finding)

@@ -11,12 +11,14 @@ from vesselslope._errors import InputError, listing
 from vesselslope._types import IntArray
 from vesselslope.reading._grid import Grid, factorise, mask
 from vesselslope.reading._limits import require_within
-from vesselslope.reading._names import Heading, fold, recognise, unit_named
+from vesselslope.reading._names import TIME_UNIT_OF, Heading, fold, is_time, recognise, unit_named
 from vesselslope.reading._notices import Notices
-from vesselslope.reading._numbers import looks_numeric
+from vesselslope.reading._numbers import MISSING, looks_numeric
 from vesselslope.reading._options import ReadOptions
+from vesselslope.reading._times import looks_like_time
 
 _MOST_TITLE_ROWS = 100
+FEWEST_NUMBERED = 4  # headings that are positions, in a wide table
 SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max|minimum|maximum|count)"
     r"( (qfr|ffr|ifr|diameter|values?))?:?"
@@ -32,6 +34,7 @@ class Table:
     rows: IntArray
     titles: list[list[str]]
     part: int = 0  # from 1, where a grid holds several tables
+    has_headings: bool = True  # if not, they are "column 1" and so on
 
     @property
     def source(self) -> str:
@@ -47,6 +50,8 @@ def find_tables(grid: Grid, options: ReadOptions, notices: Notices) -> list[Tabl
     first = _first_header(grid, rows, options)
     if first is None:
         return []
+    if options.layout not in ("rows", "columns") and _is_data(grid, rows, first):
+        return [_without_headings(grid, rows, first, notices)]
     headers = [first, *_later_headers(grid, rows, first)]
     require_within("files and sheets", len(headers), str(grid.origin))
     tables: list[Table] = []
@@ -61,6 +66,39 @@ def find_tables(grid: Grid, options: ReadOptions, notices: Notices) -> list[Tabl
         titles_from = end
     _report_skipped(grid, rows[titles_from:], "below the table", notices)
     return tables
+
+
+def _is_data(grid: Grid, rows: IntArray, index: int) -> bool:
+    """Whether a row is like the one below it, and so holds no headings."""
+    if index + 1 >= len(rows) or grid.lines[rows[index]] == 0:  # a data frame's always does
+        return False
+    cells, below = (grid.row(row)[:200] for row in rows[index : index + 2])
+    first, first_below = (next(filter(None, row), "") for row in (cells, below))
+    counting = [[str(start + number) for number in range(len(cells))] for start in (0, 1)]
+    n_numbers = _count_numbers(cells)
+    if not n_numbers or cells in counting or bool(cells[0]) != bool(below[0]):
+        return False
+    if not _is_value(first) and first != first_below and n_numbers >= FEWEST_NUMBERED:
+        return False  # a wide table's positions
+    words = [cell for cell in cells if not _is_value(cell) and fold(cell) not in MISSING]
+    return not any(
+        cell in words and (_is_value(under) or (recognise(cell).role and cell != under))
+        for cell, under in zip(cells, below, strict=False)
+    )
+
+
+def _without_headings(grid: Grid, rows: IntArray, first: int, notices: Notices) -> Table:
+    while first and grid.widths[rows[first - 1]] == grid.widths[rows[first]]:
+        if not _is_data(grid, rows, first - 1):
+            break
+        first -= 1
+    end = _end_of_data(grid, rows, first, len(rows))
+    _report_skipped(grid, rows[:first], "above the table", notices)
+    _report_skipped(grid, rows[end:], "below the table", notices)
+    width = int(np.median(grid.widths[rows[first:end]]))
+    headings = [Heading(f"column {index + 1}", "", "", "") for index in range(width)]
+    titles = [[cell for cell in grid.row(row) if cell] for row in rows[:first]]
+    return Table(grid, headings, rows[first:end], titles, has_headings=False)
 
 
 def _headings(grid: Grid, row: int) -> list[Heading]:
@@ -85,6 +123,9 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
     numbers = [_count_numbers(cells) for cells in sample]
     first_data = next((i for i in range(len(sample)) if min(numbers[i : i + 3]) >= 2), len(sample))
     named = [_roles_named(cells, options) for cells in sample[: first_data + 1]]
+    if first_data + 1 < len(sample):
+        # Ids such as 'Patient (1)' name a role too, but so does the next row.
+        named[first_data] -= _roles_named(sample[first_data + 1], options)
     if named and len(most := max(named, key=len)) >= 2:
         return named.index(most)
     if first_data == len(sample):
@@ -94,21 +135,35 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
     # A wide table's headings may be numbers themselves, in which case they look like data.
     if named[first_data]:
         return first_data
-    for index in range(max(first_data - 3, 0), first_data):
-        if len(sample[index]) >= max(width - 1, 2) and named[index] & {"id", "position"}:
+    # Headings come after any title such as 'Points: 321' or 'Data:'.
+    titles = [index for index in range(first_data) if _is_title(sample[index])]
+    above = range(max(first_data - 3, titles[-1] + 1 if titles else 0), first_data)
+    wide_enough = [index for index in above if len(sample[index]) >= max(width - 1, 2)]
+    for index in wide_enough:
+        if named[index] & {"id", "position"} or (named[index] and _are_units(sample[index + 1])):
             return index
-    if first_data and len(sample[first_data - 1]) >= max(width - 1, 2):
-        return first_data - 1
-    return first_data
+    return first_data - 1 if first_data - 1 in wide_enough else first_data
+
+
+def _is_title(cells: list[str]) -> bool:
+    return (
+        len(cells) <= 2
+        and any(cell.endswith(":") for cell in cells[:1])
+        and _count_numbers(cells) == len(cells) - 1
+    )
 
 
 def _roles_named(cells: list[str], options: ReadOptions) -> set[str]:
-    roles = {options.columns.get(cell) or recognise(cell).role for cell in cells}
-    return roles - {""}
+    chosen = {name: role for name, role in options.columns.items() if not name.isdecimal()}
+    return {chosen.get(cell) or recognise(cell).role for cell in cells} - {""}
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or looks_like_time(cell)
 
 
 def _count_numbers(cells: list[str]) -> int:
-    return sum(map(looks_numeric, cells[:50]))
+    return sum(map(_is_value, cells[:50]))
 
 
 def _later_headers(grid: Grid, rows: IntArray, first: int) -> list[int]:
@@ -123,10 +178,12 @@ def _later_headers(grid: Grid, rows: IntArray, first: int) -> list[int]:
     codes, texts = factorise(cells.filter(worded))
     candidates = [recognise(text) for text in texts[:100_000]]
     suspects = [i for i, heading in enumerate(candidates) if heading.role or heading.key in keys]
-    found = []
+    found, has_numbers = [], _count_numbers(grid.row(rows[first])) > 0
     for index in later[worded][np.isin(codes, suspects)]:
-        others = [recognise(cell) for cell in grid.row(rows[index])[:200]]
-        if len({other.key for other in others if other.role or other.key in keys}) >= 2:
+        names = grid.row(rows[index])[:200]
+        known = {one.key for one in map(recognise, names) if one.role or one.key in keys}
+        # 'Patient (1)' in 'Group (A)' is a row of data, as its numbers show.
+        if len(known) >= 2 and (has_numbers or not _count_numbers(names)):
             found.append(int(index))
         require_within("files and sheets", len(found), str(grid.origin))
     return found
@@ -143,7 +200,7 @@ def _end_of_data(grid: Grid, rows: IntArray, header: int, end: int) -> int:
     for last in range(end - 1, max(header, end - _MOST_TITLE_ROWS), -1):
         cells = [cell for cell in grid.row(rows[last]) if cell]
         above = grid.row(rows[last - 1])
-        is_prose = _count_numbers(cells) < 2 and not looks_numeric(cells[0])
+        is_prose = _count_numbers(cells) < 2 and not _is_value(cells[0])
         is_summary = SUMMARY.fullmatch(fold(cells[0])) is not None
         continues_a_curve = len(cells) > 1 and cells[0] in above and _count_numbers(above) > 0
         is_label_row = recognise(cells[0]).role in ("label", "patient") and len(cells) > 2
@@ -175,24 +232,28 @@ def _with_row_names(table: Table) -> Table:
     return table
 
 
+def _are_units(cells: list[str]) -> bool:
+    return not any(map(_is_value, cells)) and any(
+        unit_named(cell)
+        or fold(cell) in TIME_UNIT_OF
+        or (cell.startswith(("(", "[")) and cell.endswith((")", "]")))
+        for cell in cells
+    )
+
+
 def _with_units_row(table: Table) -> Table:
     """Take a row such as ', mm, mm, -' into the headings above it."""
-    if not len(table.rows):
+    if not len(table.rows) or not _are_units(cells := table.grid.row(table.rows[0])):
         return table
-    cells = table.grid.row(table.rows[0])
-    units = [unit_named(cell) for cell in cells]
-    if any(map(looks_numeric, cells)) or not any(
-        unit or (cell.startswith(("(", "[")) and cell.endswith((")", "]")))
-        for unit, cell in zip(units, cells, strict=True)
-    ):
-        return table
-    headings = list(table.headings)
-    if not any(heading.role == "position" for heading in headings):
+    units, headings = [unit_named(cell) for cell in cells], list(table.headings)
+    if not any(one.role == "position" or one.key == "x" or is_time(one) for one in headings):
         return table
     for index, (heading, cell, known) in enumerate(zip(headings, cells, units, strict=False)):
         unit = fold(cell).strip("()[] ") if known is None else known
         if unit and heading.role not in ("id", "patient", "label"):
-            if heading.unit not in ("", unit):
+            if heading.unit and TIME_UNIT_OF.get(heading.unit, heading.unit) != TIME_UNIT_OF.get(
+                unit, unit
+            ):
                 raise InputError(
                     f"{table.source}, {table.grid.place(table.rows[:1])}: the unit under "
                     f"{listing([heading.name])} is {listing([cell])}, which contradicts the "

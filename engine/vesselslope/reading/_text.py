@@ -10,10 +10,13 @@ from vesselslope.reading._grid import Grid, Origin
 from vesselslope.reading._limits import LIMITS, Budget, require_within
 from vesselslope.reading._names import recognise
 from vesselslope.reading._numbers import looks_numeric
+from vesselslope.reading._times import looks_like_time
 
 # On a tie the earlier one wins: a comma may be a decimal mark, and a space part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _EXCEL_HINT = re.compile(rb'"?sep=([\t;|, :])"?[\t;, ]*(?=[\r\n])', re.IGNORECASE)
+# Unlike 1,0.5,3.2, which is several.
+_ONE_NUMBER = re.compile(r"[^.,]*([.,][0-9]{3})*[.,]?[^.,]*$")
 _SAMPLE_LINES = 60
 _LONGEST_LINE = 40 * LIMITS["columns"]
 
@@ -36,14 +39,22 @@ def read_text(origin: Origin, utf8: bytes, budget: Budget) -> Grid:
 
 def _sense_made(sample: Sequence[str], separator: str) -> int:
     """How many cells come out as numbers or known headings. Decimal commas alone score no more."""
-    score = 0
+    # A word counts once, since one that starts every line, as in 'Patient 7', is part of an id.
+    score, headings = 0, set()
+    likelier = _SEPARATORS[: _SEPARATORS.index(separator)]
     for line in sample:
         cells = [cell.strip(' "\t') for cell in line.split(separator)[:12]]
-        if len(cells) > 1:
-            score += 1 + sum(
-                1 if looks_numeric(cell) else 2 * (recognise(cell).role != "") for cell in cells
-            )
-    return score
+        if len(cells) < 2:
+            continue
+        score += 1
+        for cell in cells:
+            if (looks_numeric(cell) and _ONE_NUMBER.match(cell)) or looks_like_time(cell):
+                score += 1
+            elif separator == " " and any(other in cell for other in likelier):
+                score -= 1
+            elif recognise(cell).role:
+                headings.add(cell)
+    return score + 2 * len(headings)
 
 
 def _refuse_endless_lines(utf8: bytes, source: str) -> None:

@@ -1,44 +1,21 @@
-"""Bring every series to one name and unit for each feature, and for position."""
+"""Bring every series to one name and unit for each feature."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from vesselslope._errors import InputError, quote
-from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, UNITLESS_DIAMETER
+from vesselslope._indices import INDICES, RESTING_PDPA, UNSTATED_PDPA
+from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 from vesselslope.reading._extract import Series, clean_name
 from vesselslope.reading._names import Heading, fold, recognise
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._options import MM_PER_UNIT, SIZE_ROLES, ReadOptions
+from vesselslope.reading._ratios import further_ratios, is_namesake
 
-
-def convert_positions(
-    series: Sequence[Series], options: ReadOptions, notices: Notices
-) -> tuple[list[Series], str]:
-    """The series on one scale of position, and that scale's name."""
-    units = _units([one.axis.unit for one in series], options.position_unit)
-    is_coronary = any(one.feature.is_coronary_value for one in series)
-    wants_mm = is_coronary or options.position_unit != "auto" or len(set(units)) > 1
-    if all(unit in MM_PER_UNIT for unit in units) and (wants_mm or units[0] == "mm"):
-        converted = []
-        for one, unit in zip(series, units, strict=True):
-            _report(one, one.axis, unit, notices)
-            converted.append(replace(one, position=one.position * MM_PER_UNIT[unit]))
-        return converted, POSITION_MM
-    _require_one_unit(series, [one.axis for one in series], units, "position")
-    if is_coronary:
-        notices.add(
-            "read",
-            series[0].source,
-            f"Column {quote(series[0].axis.name)} is not stated to be in mm, so nothing is "
-            "reported in mm along the vessel. If it is a length, set the position unit in the "
-            "reading options.",
-        )
-    axis = series[0].axis
-    return list(series), _with_unit(
-        replace(axis, name="position") if axis.key == "position" else axis
-    )
+_PDPA_WHEN = {"auto": UNSTATED_PDPA, "rest": RESTING_PDPA, "hyperaemia": "ffr"}
 
 
 def convert_features(
@@ -47,33 +24,78 @@ def convert_features(
     """Each series with its feature's name: sizes become diameters, in mm if their unit is known."""
     sizes = [one for one in series if one.feature.role in SIZE_ROLES]
     stated = [_length_unit(one) for one in sizes]
-    units = dict(zip(sizes, _units(stated, options.diameter_unit), strict=True))
+    units = dict(zip(sizes, chosen_units(stated, options.diameter_unit), strict=True))
     in_mm = all(unit in MM_PER_UNIT for unit in units.values())
     if not in_mm:
-        _require_one_unit(sizes, [one.feature for one in sizes], list(units.values()), "diameter")
+        require_one_unit(sizes, [one.feature for one in sizes], list(units.values()), "diameter")
         for one in sizes:
             message = "is not stated to be in mm. Set the diameter unit in the reading options."
             notices.add("read", one.source, f"Column {quote(one.feature.name)} {message}")
-    spellings: dict[str, str] = {}
+    plain = _plain_features(series)
     named = []
     for one in series:
         if one in units:
             diameter = _as_diameter(one, notices)
             if in_mm:
-                _report(one, one.feature, units[one], notices)
+                report_unit(one, one.feature, units[one], notices)
                 diameter = replace(diameter, value=diameter.value * MM_PER_UNIT[units[one]])
             named.append((DIAMETER if in_mm else UNITLESS_DIAMETER, diameter))
-        elif one.feature.role in PRESSURE_RATIOS:
-            named.append((one.feature.role, one))
         else:
-            name = _with_unit(one.feature)
-            if name in (DIAMETER, UNITLESS_DIAMETER, *PRESSURE_RATIOS):
-                name += " values"  # the user asked for a plain feature, with no coronary meaning
-            named.append((spellings.setdefault(fold(name), name), one))
+            named.append((plain.get(one) or _ratio_name(one, options, notices), one))
     return named
 
 
-def _units(stated: list[str], chosen: str) -> list[str]:
+def _plain_features(series: Sequence[Series]) -> dict[Series, str]:
+    """The names of features with no coronary meaning, spelled alike in every table."""
+    by_role = defaultdict(list)
+    for one in series:
+        by_role[one.feature.role].append(one)
+    plain = {"feature"} | {
+        role
+        for role, (first, *_) in by_role.items()
+        if further_ratios([first.feature])
+        and is_namesake(
+            first.feature, np.hstack([one.value for one in by_role[role]]), [first.axis]
+        )
+    }
+    names = {one: with_unit(one.feature) for one in series if one.feature.role in plain}
+    # In one table, units that differ in case are different units, as mM and mm are.
+    units = {(one.source, fold(name), describe(name).unit) for one, name in names.items()}
+    counts = Counter((source, name) for source, name, _ in units)
+    cased = {name for (_, name), count in counts.items() if count > 1}
+    spellings: dict[str, str] = {}
+    for one, name in names.items():
+        if name in (DIAMETER, UNITLESS_DIAMETER, *PRESSURE_RATIOS):
+            name += " values"  # or the cohort would take it for the coronary feature
+        names[one] = name if fold(name) in cased else spellings.setdefault(fold(name), name)
+    return names
+
+
+def _ratio_name(series: Series, options: ReadOptions, notices: Notices) -> str:
+    heading, source = series.feature, series.source
+    role, name = heading.role, quote(heading.name)
+    if role == UNSTATED_PDPA:
+        role = _PDPA_WHEN[options.pdpa]
+        if options.pdpa == "auto":
+            message = (
+                f"Was {name} recorded at rest or under hyperaemia? Their cut-offs differ, so say "
+                "which in the reading options."
+            )
+            notices.add("read", source, message)
+        else:
+            message = f"Read {name} as {INDICES[role].label}, as set in the reading options."
+            notices.add("converted", source, message)
+    said = INDICES.get(recognise(f"Pd/Pa {heading.unit}").role)  # as in 'FFR (rest)'
+    if said and heading.rank >= 0 and {said.state, INDICES[role].state} == {"rest", "hyperaemia"}:
+        message = (
+            f"Read {name} as {INDICES[role].label}, whose cut-off is not for that condition. If "
+            f"it is {said.label} or another ratio, give it that role in the reading options."
+        )
+        notices.add("implausible", source, message)
+    return role
+
+
+def chosen_units(stated: list[str], chosen: str) -> list[str]:
     """The option fills in for silent headings, and corrects headings that all say the same."""
     if chosen == "auto":
         return stated
@@ -108,7 +130,7 @@ def _as_diameter(series: Series, notices: Notices) -> Series:
     return replace(series, value=value)
 
 
-def _report(series: Series, heading: Heading, unit: str, notices: Notices) -> None:
+def report_unit(series: Series, heading: Heading, unit: str, notices: Notices) -> None:
     shown = unit.replace("um", "µm")
     if heading.unit.removesuffix("2") != unit:
         message = f"Took {quote(heading.name)} to be in {shown}, as set in the reading options."
@@ -119,20 +141,25 @@ def _report(series: Series, heading: Heading, unit: str, notices: Notices) -> No
         )
 
 
-def _require_one_unit(
+def require_one_unit(
     series: Sequence[Series], headings: Sequence[Heading], units: Sequence[str], what: str
 ) -> None:
     for one, heading, unit in zip(series, headings, units, strict=True):
         if unit != units[0]:
+            # The option fills in for headings without a unit, and cannot reconcile two units.
+            cure = (
+                f"Give every table's {what} in the same unit"
+                if unit and units[0]
+                else f"Put the unit in every heading, or set the {what} unit in the reading options"
+            )
             raise InputError(
                 f"{one.source}: {quote(heading.name)} is in {unit or 'no stated unit'}, but "
                 f"{quote(headings[0].name)} in {series[0].source} is in "
-                f"{units[0] or 'no stated unit'}. Put the unit in every heading, or set the {what} "
-                "unit in the reading options."
+                f"{units[0] or 'no stated unit'}. {cure}."
             )
 
 
-def _with_unit(heading: Heading) -> str:
+def with_unit(heading: Heading) -> str:
     """The heading as typed, with a unit that stood under it or in its cells."""
     name = clean_name(heading.name)
     return name if not heading.unit or recognise(name).unit else f"{name} ({heading.unit})"

@@ -6,7 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from vesselslope._errors import InputError, quote
+from vesselslope._quantities import PRESSURE_RATIOS
 from vesselslope._types import FloatArray, IntArray
+from vesselslope.reading._columns import NUMBERED
 from vesselslope.reading._extract import (
     Extract,
     NumberReader,
@@ -24,7 +26,6 @@ from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import MISSING, looks_numeric, shows_decimal
 from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._plan import Plan
-from vesselslope.reading._roles import NUMBERED
 
 _AXIS_PREFIXES = ("", "x", "t", "s")
 
@@ -39,7 +40,9 @@ def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notic
     # 'Position (mm)' above the ids gives the headings' unit. A column of lengths does not.
     corners = [table.headings[i] for i in plan.having("id") if table.headings[i].role == "position"]
     corner = corners[0] if corners else recognise("position")
-    position, axis = block.reader.read(heads, corner, lambda i: f"heading {columns[i] + 1}")
+    position, axis = block.reader.read_positions(
+        heads, corner, lambda i: f"heading {columns[i] + 1}"
+    )
 
     patients = column_texts(plan, "patient")
     ids = patients if plan.one("id") is None else column_texts(plan, "id")
@@ -80,7 +83,7 @@ def extract_columns(plan: Plan, options: ReadOptions, n_tables: int, notices: No
 
     heads = table.grid.take(rows, axis_column)
     block = _Block(plan, rows, columns, heads, options, notices)
-    position, axis = block.reader.read(
+    position, axis = block.reader.read_positions(
         heads, plan.headings[axis_column], lambda i: f"{table.grid.place([rows[i]])}, first column"
     )
 
@@ -180,10 +183,12 @@ def _table_feature(plan: Plan, options: ReadOptions, n_tables: int, notices: Not
     feature = feature_in_context(table)
     if options.wide_feature and (feature is None or n_tables == 1):
         feature = as_feature(options.wide_feature)
+        if options.wide_feature in PRESSURE_RATIOS:
+            feature = replace(feature, role=options.wide_feature, rank=-1)
     if feature is None and table.part:
         raise InputError(
             f"{table.source}: it holds several wide tables, and does not say what each measures. "
-            "Put a title such as 'QFR' above each, or give each its own sheet."
+            "Put 'QFR' or 'Diameter (mm)' above each, or give each a sheet named after it."
         )
     feature = feature or as_feature(origin.sheet or origin.stem)
     notices.add(

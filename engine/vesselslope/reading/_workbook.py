@@ -106,7 +106,8 @@ def _read(book: CalamineWorkbook, name: str, scan: SheetScan, notices: Notices) 
     if scan.blank:
         message = (
             f"Took {counted(len(scan.blank), 'formula')} with an empty result as not observed, the "
-            f"first in cell {cell_name(scan.blank[0])}. If they were never calculated, {_CALCULATE}."
+            f"first in cell {cell_name(scan.blank[0])}. If they were never calculated, "
+            f"{_CALCULATE}."
         )
         notices.add("implausible", source, message)
     grid = Grid.of_rows(scan.origin, _rows(book.get_sheet_by_name(name), scan), typed=True)
