@@ -53,6 +53,7 @@ TEXT_FORMS = {
     "units row": "vessel,position,diameter,qfr,pattern,patient\n,mm,(mm),-,,\n" + BODY,
     "group row": "Vessel,,Measurements,,Clinical,\n" + TEXT,
     "metadata": "Patient,several\nPosition,supine\nHeart rate,72\n\n" + TEXT,
+    "dated titles and footer": (STAMP := "Printed,2024-01-02,10:00\n") * 3 + TEXT + STAMP,
     "pasted twice": TEXT + TEXT,
     "R row names": HEADER + "\n" + "".join(f'"{i + 1}",{r}\n' for i, r in enumerate(BODY.split())),
     "ids typed once": TABLE.assign(

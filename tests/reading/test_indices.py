@@ -68,6 +68,7 @@ def test_the_measured_ratio_gives_the_direction():
     "extras",
     [
         {"Pd/Pa": TABLE.qfr**0.5},
+        {"Pd/Pa (hyperaemia)": TABLE.qfr**0.5},
         {"RFR": TABLE.qfr.where(TABLE.vessel_id == "SIM-001")},
         {"Pd/Pa (pre)": TABLE.qfr, "Pd/Pa (post)": "pending"},
     ],
@@ -83,6 +84,9 @@ def test_a_further_index_beside_qfr_is_listed_but_not_used(extras):
 def test_a_further_index_is_used_on_request_but_not_as_one_figure_for_a_vessel():
     cohort = vs.read_cohort(TABLE.assign(RFR=TABLE.qfr), columns={"RFR": "rfr"})
     assert cohort.features == ["diameter_mm", "qfr", "rfr"]
+    for name, features in (("qfr", ["qfr", "ffrct"]), ("ffr", ["ffr"])):
+        table = RATIOS.rename(columns={"qfr": name}).assign(**{"FFR (CT)": TABLE.qfr})
+        assert vs.read_cohort(table).features == features
     distal = TABLE.assign(RFR=TABLE.groupby("vessel_id").qfr.transform("last")).drop(columns="qfr")
     assert vs.read_cohort(distal).features == ["diameter_mm"]
 
@@ -105,6 +109,8 @@ def test_words_of_a_vessel_s_name_are_not_taken_into_the_index_s():
     cohort = vs.read_cohort(csv(lettered, index=True))
     assert (cohort.ids, cohort.features) == (list("ABCD"), ["ffr"])
     assert_holds(vs.read_cohort(csv(WIDE, "vessel_ffr.csv", index=True)), "ffr")
+    assert_holds(vs.read_cohort(csv(WIDE, "qfr_vs_rfr.csv", index=True)), "qfr")
+    assert_holds(vs.read_cohort(csv(WIDE.add_suffix(" (QFR)"), index=True)), "qfr")
     members = {
         f"{vessel}_{feature}_pullback.csv": rows[["position_mm", feature]].to_csv()
         for vessel, rows in TABLE.groupby("vessel_id")

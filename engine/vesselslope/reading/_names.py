@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from vesselslope._indices import INDICES
 from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope.reading._options import SIZE_ROLES
+from vesselslope.reading._options import PRINCIPAL_RATIOS, SIZE_ROLES
 
 # Within a role, earlier spellings are preferred where a table has several.
 _SPELLINGS = {
@@ -151,14 +151,25 @@ def recognise(name: str) -> Heading:
 
 def split_feature(text: str) -> tuple[Heading, str] | None:
     """The one coronary feature that a name such as 'LAD 7_qfr' mentions, and the rest of it."""
-    matches = list(_FEATURE_WORD.finditer(text))
-    names = (re.sub(r"(?i)(?<=diameter)s|^([^(\[]*)[)\]]", r"\1", match[0]) for match in matches)
-    headings = list(map(recognise, names))
-    if len({heading.role for heading in headings}) != 1 or not headings[0].is_coronary_value:
+    found = [
+        (recognise(re.sub(r"(?i)(?<=diameter)s|^([^(\[]*)[)\]]", r"\1", match[0])), match)
+        for match in _FEATURE_WORD.finditer(text)
+    ]
+    found = [one for one in found if one[0].role in (*SIZE_ROLES, *PRINCIPAL_RATIOS)] or found
+    if len({heading.role for heading, _ in found}) != 1 or not found[0][0].is_coronary_value:
         return None
-    before, after = text[: matches[-1].start()], text[matches[-1].end() :]
+    heading, match = found[-1]
+    before, after = text[: match.start()], text[match.end() :]
+    if not heading.name.endswith(closer := match[0][-1]):
+        before, after = (
+            (before[:-1], after) if before.endswith(("(", "[")) else (before, closer + after)
+        )
     trim = " _-./:"
-    return headings[-1], "_".join(filter(None, [before.rstrip(trim + "(["), after.lstrip(trim)]))
+    return heading, "_".join(filter(None, [before.rstrip(trim), after.lstrip(trim)]))
+
+
+def without_bracket(heading: Heading) -> Heading:
+    return recognise(_BRACKETED.sub("", heading.name))
 
 
 def time_unit(heading: Heading) -> str:

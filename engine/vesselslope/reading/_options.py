@@ -16,6 +16,9 @@ SECONDS_PER_UNIT = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "days": _DA
 SECONDS_PER_UNIT |= {"weeks": 7 * _DAY, "months": 365.25 / 12 * _DAY, "years": 365.25 * _DAY}
 SIZE_ROLES = ("diameter", "radius", "area")
 VALUE_ROLES = (*SIZE_ROLES, *PRESSURE_RATIOS, "feature")
+# These are features wherever they occur. Exports carry the other indices beside them as extras,
+# which would change the components if they were read unasked.
+PRINCIPAL_RATIOS = ("qfr", "ffr", "ifr", "vffr", "uqfr")
 AXIS_ROLES = ("position", "coordinate")
 ROLES = ("id", *AXIS_ROLES, *VALUE_ROLES, "label", "patient", "variable", "value", "ignore")
 CHOICES: dict[str, tuple[str, ...]] = {

@@ -30,7 +30,7 @@ from vesselslope.reading._options import (
     VALUE_ROLES,
     ReadOptions,
 )
-from vesselslope.reading._ratios import PRINCIPAL_RATIOS, further_ratios, is_about_vessels
+from vesselslope.reading._ratios import further_ratios, is_about_vessels, principal_ratios
 from vesselslope.reading._roles import Company, settle_roles
 from vesselslope.reading._tables import SUMMARY, Table
 
@@ -68,7 +68,7 @@ def plan_tables(tables: Sequence[Table], options: ReadOptions) -> list[Plan]:
     chosen = list(zip(tables, with_chosen_roles(tables, options.columns), strict=True))
     plans = [_plan_table(*one, options, Company(len(tables))) for one in chosen]
     profiles = [plan for plan in plans if plan.layout != "labels" and not plan.problem]
-    has_principal = any(plan.having(*PRINCIPAL_RATIOS) for plan in profiles)
+    has_principal = any(principal_ratios(plan.headings) for plan in profiles)
     company = Company(len(tables), bool(profiles), has_principal)
     return [
         _plan_table(table, headings, options, company)

@@ -4,16 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vesselslope._indices import UNSTATED_PDPA
 from vesselslope._quantities import PRESSURE_RATIOS
 from vesselslope._types import FloatArray
 from vesselslope.reading._columns import assign, having, is_fact_about_curves, number_sample
-from vesselslope.reading._names import Heading, split_feature
-from vesselslope.reading._options import MM_PER_UNIT, SIZE_ROLES
+from vesselslope.reading._names import Heading, split_feature, without_bracket
+from vesselslope.reading._options import MM_PER_UNIT, PRINCIPAL_RATIOS, SIZE_ROLES
 from vesselslope.reading._tables import Table
 
-# These are features wherever they occur. Exports carry the other indices beside them as extras,
-# which would change the components if they were read unasked.
-PRINCIPAL_RATIOS = ("qfr", "ffr", "ifr", "vffr", "uqfr")
 # A pressure wire drifts a little above one, but not this far.
 HIGHEST_RATIO = 1.2
 _LOWEST_USUAL, _LEAST_PROXIMAL = 0.2, 0.85
@@ -23,7 +21,7 @@ def settle_ratios(table: Table, headings: list[Heading], is_beside_principal: bo
     """Take the role from columns that only look like a ratio, or are an export's extras."""
     _free_vessels_named_like_ratios(headings)
     has_lumen = is_about_vessels([one for one in headings if one.role not in PRESSURE_RATIOS])
-    is_extra = bool(having(headings, *PRINCIPAL_RATIOS)) or (
+    is_extra = bool(principal_ratios(headings)) or (
         is_beside_principal and (has_lumen or not having(headings, "position"))
     )
     positions = [headings[index] for index in having(headings, "position")]
@@ -34,9 +32,24 @@ def settle_ratios(table: Table, headings: list[Heading], is_beside_principal: bo
             assign(headings, [index], "")
 
 
+def principal_ratios(headings: Sequence[Heading]) -> list[int]:
+    """Columns headed by a principal ratio's name. 'FFR (CT)' is one, unless FFR is there too."""
+    found = []
+    for index in having(headings, *PRESSURE_RATIOS):
+        heading = headings[index]
+        named = heading if heading.rank < 0 else without_bracket(heading)
+        is_pdpa = heading.rank >= 0 and UNSTATED_PDPA in named.key
+        is_second = named.role != heading.role and having(headings, named.role)
+        if named.role in PRINCIPAL_RATIOS and not (is_pdpa or is_second):
+            found.append(index)
+    return found
+
+
 def further_ratios(headings: Sequence[Heading]) -> list[int]:
-    ratios = having(headings, *(role for role in PRESSURE_RATIOS if role not in PRINCIPAL_RATIOS))
-    return [index for index in ratios if headings[index].rank >= 0]
+    """The other columns that were recognised as ratios, and not chosen by the user."""
+    principal = principal_ratios(headings)
+    ratios = having(headings, *PRESSURE_RATIOS)
+    return [index for index in ratios if index not in principal and headings[index].rank >= 0]
 
 
 def is_namesake(heading: Heading, values: FloatArray, positions: Sequence[Heading]) -> bool:

@@ -18,6 +18,7 @@ from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._times import looks_like_time
 
 _MOST_TITLE_ROWS = 100
+_NAMES = ("id", "patient", "label")
 FEWEST_NUMBERED = 4  # headings that are positions, in a wide table
 SUMMARY = re.compile(
     r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max|minimum|maximum|count)"
@@ -163,7 +164,9 @@ def _is_value(cell: str) -> bool:
 
 
 def _count_numbers(cells: list[str]) -> int:
-    return sum(map(_is_value, cells[:50]))
+    """Times count too, but not by themselves, as in 'Printed, 2024-01-02, 10:00'."""
+    numbers, values = (sum(map(test, cells[:50])) for test in (looks_numeric, _is_value))
+    return values if numbers or values >= FEWEST_NUMBERED else 0
 
 
 def _later_headers(grid: Grid, rows: IntArray, first: int) -> list[int]:
@@ -200,7 +203,7 @@ def _end_of_data(grid: Grid, rows: IntArray, header: int, end: int) -> int:
     for last in range(end - 1, max(header, end - _MOST_TITLE_ROWS), -1):
         cells = [cell for cell in grid.row(rows[last]) if cell]
         above = grid.row(rows[last - 1])
-        is_prose = _count_numbers(cells) < 2 and not _is_value(cells[0])
+        is_prose = _count_numbers(cells) < 2 and not looks_numeric(cells[0])
         is_summary = SUMMARY.fullmatch(fold(cells[0])) is not None
         continues_a_curve = len(cells) > 1 and cells[0] in above and _count_numbers(above) > 0
         is_label_row = recognise(cells[0]).role in ("label", "patient") and len(cells) > 2
@@ -243,14 +246,18 @@ def _are_units(cells: list[str]) -> bool:
 
 def _with_units_row(table: Table) -> Table:
     """Take a row such as ', mm, mm, -' into the headings above it."""
-    if not len(table.rows) or not _are_units(cells := table.grid.row(table.rows[0])):
+    if not len(table.rows):
         return table
-    units, headings = [unit_named(cell) for cell in cells], list(table.headings)
+    cells, headings = table.grid.row(table.rows[0]), list(table.headings)
+    measured = [cell for one, cell in zip(headings, cells, strict=False) if one.role not in _NAMES]
+    if any(map(_is_value, cells)) or not _are_units(measured):
+        return table
+    units = [unit_named(cell) for cell in cells]
     if not any(one.role == "position" or one.key == "x" or is_time(one) for one in headings):
         return table
     for index, (heading, cell, known) in enumerate(zip(headings, cells, units, strict=False)):
         unit = fold(cell).strip("()[] ") if known is None else known
-        if unit and heading.role not in ("id", "patient", "label"):
+        if unit and heading.role not in _NAMES:
             if heading.unit and TIME_UNIT_OF.get(heading.unit, heading.unit) != TIME_UNIT_OF.get(
                 unit, unit
             ):
