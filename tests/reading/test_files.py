@@ -176,9 +176,9 @@ TOO_LARGE = {
     "repeated ods": (
         lambda: ods_of(
             '<table:table-row table:number-rows-repeated="1000000">'
-            f"{ods_cell(1, 1000)}</table:table-row>"
+            f"{ods_cell(1, 50)}</table:table-row>"
         ),
-        "60,000,000 cells",
+        "600,000,000 unpacked bytes",
     ),
 }
 

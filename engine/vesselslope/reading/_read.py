@@ -11,11 +11,12 @@ from vesselslope._cohort import Cohort, Notice, NoticeKind, Source
 from vesselslope._errors import InputError, counted, listing, quote
 from vesselslope.reading._assemble import assemble
 from vesselslope.reading._chosen import columns_named
+from vesselslope.reading._columns import is_numeric
 from vesselslope.reading._extract import Extract
 from vesselslope.reading._files import Inputs, open_files
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._long import Naming, extract_labels, extract_long
-from vesselslope.reading._names import fold
+from vesselslope.reading._names import BOOKKEEPING, fold
 from vesselslope.reading._notices import Notices, name_sources
 from vesselslope.reading._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
 from vesselslope.reading._plan import NAME_THE_POSITION, Plan, plan_tables
@@ -197,8 +198,14 @@ def build_cohort(found: Survey) -> Cohort:
 
 
 def _is_set_aside(plan: Plan) -> bool:
-    ignored = (plan.headings[column] for column in plan.having("ignore"))
-    return not plan.having(*VALUE_ROLES, "value") and any(one.rank < 0 for one in ignored)
+    """Whether a table of profiles lacks measurements only because the user ignores them."""
+    if plan.having(*VALUE_ROLES, "value") or not plan.having(*AXIS_ROLES):
+        return False
+    return any(
+        heading.rank < 0 and heading.key not in BOOKKEEPING and is_numeric(plan.table, column)
+        for column, heading in enumerate(plan.headings)
+        if heading.role == "ignore"
+    )
 
 
 def _extract(

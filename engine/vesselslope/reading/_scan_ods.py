@@ -10,6 +10,7 @@ from vesselslope.reading._scan import SheetScan
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _VALUES = tuple(f"office:{kind}value" for kind in ("", "string-", "date-", "time-", "boolean-"))
+_BYTES_OF_A_CELL = 100
 _ZERO_PADDED = re.compile(r"0[0-9]+")
 
 
@@ -29,7 +30,7 @@ class _Walk:
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
         self._new_scan = new_scan
         self._scan: SheetScan
-        self._row = self._column = self._last_column = self._n_filled = 0
+        self._row = self._column = self._last_column = self._n_filled = self._n_written = 0
         self._repeats = 1
         self._cell: dict[str, str] = {}
         self._text: list[str] | None = None
@@ -43,7 +44,7 @@ class _Walk:
             self.parser.CharacterDataHandler = self._text.append
         elif tag == "table:table-row":
             self._repeats = _repeats(attributes, "rows")
-            self._column = self._last_column = self._n_filled = 0
+            self._column = self._last_column = self._n_filled = self._n_written = 0
             if attributes.get("table:visibility", "visible") != "visible":
                 self._scan.hidden_rows.append((self._row + 1, self._row + self._repeats))
         elif tag == "table:table":
@@ -58,6 +59,9 @@ class _Walk:
             first, self._row = self._row + 1, self._row + self._repeats
             if self._n_filled:
                 self._scan.add_row(self._row, self._last_column, self._n_filled, self._repeats)
+                # Repeats are a way of packing: a few bytes can stand for millions of cells.
+                unpacked = _BYTES_OF_A_CELL * (self._n_filled * self._repeats - self._n_written)
+                self._scan.budget.spend("unpacked bytes", unpacked, self._scan.origin.file)
             for column, text in self._shown.items():
                 self._scan.shown |= {(row, column): text for row in range(first, self._row + 1)}
             self._shown = {}
@@ -73,6 +77,7 @@ class _Walk:
         if self._column > LIMITS["columns"]:
             require_within("columns", self._column, str(self._scan.origin))
         self._last_column, self._n_filled = self._column, self._n_filled + self._column - first + 1
+        self._n_written += 1
         text = "".join(self._text or ())
         if cell.get("calcext:value-type") == "error" or _ZERO_PADDED.fullmatch(text):
             self._shown |= dict.fromkeys(range(first, self._column + 1), text)
