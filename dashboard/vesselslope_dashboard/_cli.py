@@ -11,6 +11,7 @@ from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._registry import METHODS
 from vesselslope.reading._options import CHOICES, ROLES
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS
+from vesselslope.simulation._trial import STUDIED_METHODS
 from vesselslope_dashboard._wording import unexpected
 
 
@@ -86,7 +87,12 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--order", type=int, choices=(0, 1, 2), help="of the derivative; default: 1")
     add("--weights", metavar="W", help="balanced (default), none, or FEATURE=NUMBER,...")
-    add("--smoothing", metavar="S", help="auto (default), a penalty, or FEATURE=NUMBER,...")
+    add(
+        "--smoothing",
+        metavar="S",
+        help="auto (default), a width such as 3mm, a penalty, or FEATURE=S,...",
+    )
+    add("--noise", metavar="N", help="auto (default), independent, correlated, or FEATURE=N,...")
     add(
         "--domain",
         choices=CHOICES["domain"],
@@ -132,7 +138,7 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--settings", nargs="+", choices=SETTINGS, default=list(PAPER_SETTINGS))
-    add("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    add("--methods", nargs="+", choices=STUDIED_METHODS, default=list(STUDIED_METHODS))
     add("--runs", type=int, default=100, metavar="N", help="default: 100")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--jobs", type=int, metavar="N", help="workers; default: one for each core")

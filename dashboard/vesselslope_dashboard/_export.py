@@ -78,6 +78,7 @@ def settings_record(results: Results) -> dict[str, object]:
         "inputs": [asdict(source) for source in cohort.sources],
         "simulated_sample": is_sample(cohort),
         "reading": asdict(results.options),
+        "domain": cohort.domain,
         "n_curves": len(cohort),
         "features": cohort.features,
     }

@@ -4,12 +4,11 @@ import traceback
 from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
-
 from vesselslope import Cohort
 from vesselslope._analysis import Analysis
 from vesselslope._errors import counted
 from vesselslope._quantities import PRESSURE_RATIOS, Quantity, describe
+from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
 
 DISCLAIMER = "Research software, not a medical device."
@@ -92,13 +91,16 @@ def unexpected(error: Exception) -> str:
     )
 
 
-DOMAIN_ADVICE = (
-    "Each curve is being stretched to its own first and last position. If position is a time or an "
-    "age, or the curves have few points, choose one common scale under More settings."
-)
-
-
-def should_share_domain(cohort: Cohort) -> bool:
-    """Whether stretching is doing something that it may not have been meant to."""
-    spread = np.ptp(cohort.extent, axis=0).max() / np.ptp(cohort.extent)
-    return cohort.domain == "own" and not cohort.is_coronary and bool(spread > 0.1)
+def noise_sentence(analysis: Analysis, feature: str) -> str:
+    used, model = analysis.model.smoothing_[feature], analysis.model
+    unit, along = describe(feature).unit, width_unit(analysis.cohort)
+    size = f"about {used['noise_sd']:.2g} {unit}".strip()
+    kind = "is independent from point to point"
+    if used["noise_range"]:
+        kind = f"runs along the {analysis.cohort.noun} for about {used['noise_range']:.3g} {along}"
+    kind += ", as set" * (model.noise != "auto")
+    shapes = " Abrupt shapes that curves share were kept." * bool(used["shared_shapes"])
+    return (
+        f"{feature_name(feature, model.features_)}: the noise is {size}, and {kind}. "
+        f"Smoothing spreads a spike to {used['width']:.3g} {along}.{shapes}"
+    )

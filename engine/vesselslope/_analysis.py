@@ -73,9 +73,9 @@ class Analysis:
     @classmethod
     def score(cls, cohort: Cohort, model: DerivativeMFPCA) -> "Analysis":
         """Score new curves. Any points that had to be left out join the cohort's notices."""
-        scorer = model._fitted.scorer
+        scorer, cohort = model._fitted.scorer, cohort.under_names(model.features_)
         left_out = tuple(Notice("excluded", finding) for finding in scorer.check(cohort))
-        cohort = replace(cohort, features=list(model.features_), notices=cohort.notices + left_out)
+        cohort = replace(cohort, notices=cohort.notices + left_out)
         return cls(cohort, model, scorer.score(cohort))
 
     @property

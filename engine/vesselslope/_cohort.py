@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from vesselslope._errors import InputError
-from vesselslope._indices import INDICES, Index
+from vesselslope._indices import INDICES, Index, index_spelled
 from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
 from vesselslope._types import BoolArray, FloatArray, IntArray
 
@@ -142,6 +142,19 @@ class Cohort:
                 for feature, points in self.observations.items()
             },
         )
+
+    def feature_named(self, name: str) -> str:
+        """A heading such as 'RFR' stands for its index, as settings and models may know it so."""
+        index = index_spelled(name) if isinstance(name, str) else None
+        return index if name not in self.features and index in self.features else name
+
+    def under_names(self, features: list[str]) -> "Cohort":
+        """With those features in that order, if it has the same ones."""
+        own = [self.feature_named(name) for name in features]
+        if features == self.features or set(own) != set(self.features):
+            return self
+        observations = {new: self.observations[old] for new, old in zip(features, own, strict=True)}
+        return replace(self, features=list(features), observations=observations)
 
     @property
     def diameter_feature(self) -> str | None:

@@ -105,3 +105,8 @@ def borrowed_note(name: str) -> str:
     return "The pattern rule is borrowed from QFR, and PPG from FFR and QFR." + milder * (
         INDICES[name].state == "rest"
     )
+
+
+def index_spelled(heading: str) -> str | None:
+    key = "".join(filter(str.isalnum, heading.casefold()))
+    return next((name for name, one in INDICES.items() if key in one.spellings.split()), None)

@@ -8,6 +8,7 @@ from streamlit.testing.v1 import AppTest
 import vesselslope as vs
 from support import ROOT, vessels, wavy_table
 from vesselslope._analysis import Analysis
+from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.smoothing import _smoothed_cohort
 from vesselslope_dashboard._resources import PACKAGE
 from vesselslope_dashboard.ui import widgets, workspace
@@ -96,6 +97,7 @@ def test_settings_survive_page_switches_and_give_the_engine_s_scores(app):
     app.slider(key="k").set_value(3)
     app.segmented_control(key="order").set_value(2)
     app.selectbox(key="weights").set_value("none")
+    app.segmented_control(key="as width").set_value(False).run()
     app.number_input(key="smoothing qfr").set_value(2.0).run()
     visit(app, "vessel")
     shown = visit(app, "scores", "Table").dataframe[0].value.filter(like="Score")
@@ -121,6 +123,28 @@ def test_features_that_differ_only_by_unit_stay_apart(app):
     upload(app, wavy_table(0).rename(columns={"a": "Knee (deg)", "b": "Knee (Nm)"}))
     assert "Knee (deg)" in text(app)
     assert list(visit(app, "vessel").table[0].value) == ["Refit", "Knee (deg)", "Knee (Nm)"]
+
+
+def test_the_data_page_names_the_noise_and_the_sidebar_overrules_it(app):
+    points = noisy_trial(np.random.default_rng(0), n_vessels=20).cohort.observations["diameter_mm"]
+    columns = {
+        "vessel_id": points.curve,
+        "position_mm": points.position,
+        "diameter_mm": points.value,
+    }
+    assert "runs along the vessel for about" in text(
+        visit(upload(app, pd.DataFrame(columns)), "data")
+    )
+    app.selectbox(key="noise").set_value("independent")
+    app.number_input(key="width (mm) diameter_mm").set_value(6.0).run()
+    assert "from point to point, as set. Smoothing spreads a spike to 6 mm" in text(app)
+
+
+def test_bare_pdpa_is_asked_about(app):
+    upload(app, vessels(1).rename(columns={"qfr": "Pd/Pa"}))
+    assert app.metric[0].delta == "no verdict"
+    press(app, "Under hyperaemia")
+    assert (app.metric[0].label, app.metric[0].delta) == ("Distal FFR", "significant")
 
 
 def test_paper_settings_are_a_preset(app):
@@ -249,4 +273,4 @@ def test_the_simulation_runs_from_its_button_and_is_kept(app):
 def test_bands_are_added_on_request(app):
     press(upload(app, vessels(14)), "Add 95% bands")
     assert not app.error
-    assert "They leave out bias from smoothing" in text(app)
+    assert "They allow for the bias of smoothing" in text(app)

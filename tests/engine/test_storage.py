@@ -53,6 +53,16 @@ def test_models_in_format_1_still_open_and_score_alike(method):
     np.testing.assert_allclose(scores, expected.filter(like="score_"), atol=1e-7)
 
 
+def test_a_model_of_an_index_that_was_a_plain_feature_still_scores_its_file():
+    table = vessels(8).drop(columns="diameter_mm").rename(columns={"qfr": "RFR"})
+    settings = {"n_components": 2, "weights": {"RFR": 2.0}}
+    plain = vs.DerivativeMFPCA(**settings).fit(vs.read_cohort(table, columns={"RFR": "feature"}))
+    cohort = vs.read_cohort(table)
+    assert (plain.features_, cohort.features) == (["RFR"], ["rfr"])
+    np.testing.assert_allclose(vs.load_model(named(saved(plain))).transform(cohort), plain.scores_)
+    np.testing.assert_allclose(vs.DerivativeMFPCA(**settings).fit_transform(cohort), plain.scores_)
+
+
 TEXT = (FIXTURES / "format_1_dmfpca.json").read_text()
 
 

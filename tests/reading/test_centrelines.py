@@ -86,11 +86,14 @@ def test_paths_with_ids_a_gap_and_a_repeated_point_stay_whole():
 
 
 @pytest.mark.parametrize("way", [1, -1])
-def test_an_aortic_end_is_kept_and_put_first(way):
+def test_an_aortic_end_is_put_first_and_left_out(way):
     path = helix(diameter=from_aorta)[::way]
     for table in (path, pd.DataFrame({"position": ALONG, "radius": path.radius})):
-        cohort = vs.read_cohort(table, **IN_MM)
-        assert_profiles(cohort, 80, diameter=from_aorta)
+        with pytest.warns(UserWarning, match="lies in the aorta"):
+            cohort = vs.read_cohort(table, **IN_MM)
+        points, artery = cohort.observations["diameter_mm"], ALONG[ALONG >= 10]
+        np.testing.assert_allclose(points.position, artery, atol=0.005)
+        np.testing.assert_allclose(points.value, from_aorta(artery))
         assert ("ended in the aorta" in messages(cohort, "converted")) == (way < 0)
 
 
@@ -111,12 +114,13 @@ def test_a_taper_alone_turns_nothing_and_nor_does_growth():
 
 
 def test_real_paths_through_a_right_coronary_artery(real_data):
-    cohort = vs.read_cohort(real_data / "raw" / "rca_centrelines.dat", **IN_MM)
+    with pytest.warns(UserWarning, match="start of 4 vessels"):
+        cohort = vs.read_cohort(real_data / "raw" / "rca_centrelines.dat", **IN_MM)
     points = cohort.observations["diameter_mm"]
-    assert points.counts(4).tolist() == [502, 677, 704, 761]
+    assert (points.counts(4) + 94).tolist() == [502, 677, 704, 761]  # 94 points are aortic
     np.testing.assert_allclose(cohort.extent[:, 1], [140.5, 180.1, 188.5, 202.0], atol=0.05)
     for index in range(4):
-        assert points.of_curve(index).value[0] > 25 > 2.1 > points.of_curve(index).value[-1]
+        assert 5 > points.of_curve(index).value[0] > 2.1 > points.of_curve(index).value[-1]
 
 
 @pytest.mark.parametrize(

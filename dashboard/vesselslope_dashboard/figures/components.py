@@ -107,6 +107,9 @@ def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Fi
         limits = {"array": upper - percent, "arrayminus": percent - lower, "color": NEUTRAL}
         style = {"mode": "markers", "marker": {"color": NEUTRAL}, "hoverinfo": "skip"}
         canvas.add(0, "scatter", "95% interval", x=numbers, y=percent, error_y=limits, **style)
+        corrected = percent * bands.corrected_eigenvalues / model.eigenvalues_
+        style |= {"marker": {"color": HIGHER, "symbol": "diamond", "size": 9}}
+        canvas.add(0, "scatter", "Corrected for smoothing", x=numbers, y=corrected, **style)
     canvas.layout["barmode"] = "stack"
     canvas.x_axis(0, Quantity("Component"), dtick=1)
     canvas.y_axis(0, Quantity("Variation explained", "% of the total"))

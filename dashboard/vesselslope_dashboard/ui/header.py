@@ -4,7 +4,8 @@ import streamlit as st
 
 from vesselslope._analysis import Analysis
 from vesselslope._errors import counted
-from vesselslope.methods._estimator import NOT_CONVERGED
+from vesselslope._indices import UNSTATED_PDPA
+from vesselslope.methods._estimator import NOT_CONVERGED, all_noise
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._export import Results, export_files, model_json, scores_csv, to_zip
 from vesselslope_dashboard._report import cohort_report
@@ -49,6 +50,15 @@ def draw_refusal(intake: Intake, consequence: str = "") -> None:
         st.error(f"**The upload was not used.** {details}")
 
 
+def ask_about_pdpa(intake: Intake) -> None:
+    if intake.dataset is None or intake.dataset.cohort.ratio_feature != UNSTATED_PDPA:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", border=True):
+        st.markdown("**When was Pd/Pa recorded?** Its cut-off depends on that.")
+        for state, label in (("rest", "At rest"), ("hyperaemia", "Under hyperaemia")):
+            st.button(label, on_click=intake.change, kwargs={"pdpa": state})
+
+
 def open_curve(space: Workspace, curve: int | None) -> None:
     if curve is not None:
         space.dataset.selected, space.is_switching_page = curve, True
@@ -73,5 +83,9 @@ def _draw_alerts(space: Workspace, analysis: Analysis | None, link_to_data: bool
         )
     if analysis and (available := len(analysis.model.eigenvalues_)) < space.settings.n_components:
         st.info(f"These data hold only {counted(available, 'component')}, so K is {available}.")
+    ask_about_pdpa(space.upload)
+    for feature, used in analysis.model.smoothing_.items() if analysis else ():
+        if used["all_noise"] and space.settings.order:
+            st.warning(safe.markdown(all_noise(feature)))
     if analysis and not analysis.model.converged_:
         st.warning(NOT_CONVERGED)

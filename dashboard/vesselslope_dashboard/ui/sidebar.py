@@ -5,8 +5,9 @@ from typing import Any
 
 import streamlit as st
 
+from vesselslope import Cohort
+from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
-from vesselslope.reading._files import TABLE_SUFFIXES
 from vesselslope.smoothing._reml import ROUGHNESS_RANGE
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._presets import PAPER_K
@@ -15,7 +16,8 @@ from vesselslope_dashboard.ui.widgets import method_title
 from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
 
 MOST_COMPONENTS = 15
-_DOMAINS = {"own": "Stretch each to its own length", "common": "Keep one common scale"}
+_DOMAINS = {"auto": "Automatic", "own": "Own length", "common": "Common scale"}
+_NOISES = {"auto": "Automatic", "independent": "Independent", "correlated": "Correlated"}
 _WEIGHTS = {"balanced": "Balanced", "none": "None, as measured", "custom": "My own"}
 
 
@@ -25,7 +27,7 @@ def uploader(label: str, intake: Intake, key: str) -> None:
 
     st.file_uploader(
         label,
-        [*TABLE_SUFFIXES, ".zip"],
+        None,  # any file, since the reader says how to export those that it cannot read
         accept_multiple_files=True,
         key=key,
         on_change=offer,
@@ -46,7 +48,7 @@ def draw_sidebar(space: Workspace) -> None:
             space.upload.offer([])
         space.is_switching_page = False
         # The features are needed below, so the domain is taken before its own widget is drawn.
-        space.domain = st.session_state.get("domain", "own")
+        space.domain = st.session_state.get("domain", "auto")
         space.upload.read(space.domain)
         method = st.selectbox(
             "Method",
@@ -78,27 +80,29 @@ def draw_sidebar(space: Workspace) -> None:
             "how their slope changes (the second).",
         )
         with st.expander("More settings"):
-            more = _more_settings(space.cohort.features)
+            more = _more_settings(space.cohort)
         st.caption(DISCLAIMER)
     space.settings = Settings(method, n_components, order, **more)
 
 
-def _more_settings(features: Sequence[str]) -> dict[str, Any]:
+def _more_settings(cohort: Cohort) -> dict[str, Any]:
+    features, unit = cohort.features, width_unit(cohort)
     st.selectbox(
         "Domain",
         list(_DOMAINS),
         format_func=_DOMAINS.__getitem__,
         key="domain",
         persist_state="session",
-        help="Stretching compares vessels of different lengths from start to end. Keep one scale "
-        "for sparse data, or where position is a time or an age.",
+        help="Own length stretches each curve from start to end, as suits vessels. A common scale "
+        "suits ages, dates and visits.",
     )
     paper = st.toggle(
         "Paper settings",
         key="paper",
         persist_state="session",
         on_change=lambda: st.session_state.update(k=PAPER_K) if st.session_state["paper"] else None,
-        help="As in the application of Zhu et al.: λ = 0.1, 1001 points, no weights and K = 5.",
+        help="As in the application of Zhu et al.: λ = 0.1, 1001 points, no weights, K = 5 "
+        "and independent noise.",
     )
     if paper:
         return {"paper": True}
@@ -113,9 +117,33 @@ def _more_settings(features: Sequence[str]) -> dict[str, Any]:
     )
     if weights == "custom":
         weights = _for_each(features, "weight", 1.0, (1e-12, 1e12), "Multiplies its variance.")
-    explanation = "The P-spline penalty λ; larger is smoother. The Data page shows the one in use."
-    smoothing = _for_each(features, "smoothing", None, ROUGHNESS_RANGE, explanation)
-    return {"weights": weights, "smoothing": smoothing}
+    noise = st.selectbox(
+        "Noise",
+        list(_NOISES),
+        format_func=_NOISES.__getitem__,
+        key="noise",
+        persist_state="session",
+        help="Correlated noise runs along the curve, as edge detection's does. The Data page says "
+        "what was found.",
+    )
+    as_width = st.segmented_control(
+        "Set smoothing by",
+        (True, False),
+        default=True,
+        required=True,
+        format_func=("Penalty", "Width").__getitem__,
+        key="as width",
+        persist_state="session",
+    )
+    smoothing: tuple[tuple[str, object], ...]
+    if as_width:
+        explanation = "A spike is spread to this width. The Data page shows the one in use."
+        widths = _for_each(features, f"width ({unit})", None, (1e-6, 1e9), explanation)
+        smoothing = tuple((feature, f"{width:g} {unit}") for feature, width in widths)
+    else:
+        explanation = "The P-spline penalty λ; larger is smoother."
+        smoothing = _for_each(features, "smoothing", None, ROUGHNESS_RANGE, explanation)
+    return {"weights": weights, "smoothing": smoothing, "noise": noise}
 
 
 def _for_each(
@@ -127,7 +155,7 @@ def _for_each(
 ) -> tuple[tuple[str, float], ...]:
     values = [
         st.number_input(
-            f"{safe.markdown(feature_name(feature, features))} {what}",
+            f"{safe.markdown(feature_name(feature, features))} {safe.markdown(what)}",
             *bounds,
             value=default,
             step=1.0,

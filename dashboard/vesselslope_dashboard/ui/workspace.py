@@ -37,14 +37,20 @@ class Settings:
     n_components: int = PAPER_K
     order: int = 1
     weights: str | tuple[tuple[str, float], ...] = "balanced"
-    smoothing: tuple[tuple[str, float], ...] = ()
+    smoothing: tuple[tuple[str, float | str], ...] = ()
+    noise: str = "auto"
     paper: bool = False
 
     def estimator(self) -> DerivativeMFPCA:
         weights = self.weights if isinstance(self.weights, str) else dict(self.weights)
         smoothing = dict(self.smoothing) or "auto"
         model = DerivativeMFPCA(
-            self.method, self.n_components, self.order, weights, smoothing=smoothing
+            self.method,
+            self.n_components,
+            self.order,
+            weights,
+            smoothing=smoothing,
+            noise=self.noise,
         )
         if self.paper:
             model.set_params(**paper_settings(self.n_components))
@@ -134,6 +140,9 @@ class Intake:
         if not files:
             self.dataset, self.preview, self.error, self._tried = None, None, "", None
 
+    def change(self, **options: Any) -> None:
+        self.options, self.serial = replace(self.options, **options), self.serial + 1
+
     def read(self, domain: str) -> None:
         options = replace(self.options, domain=domain)
         if not self.files or self._tried == (self._digests, options):
@@ -163,7 +172,7 @@ class Workspace:
     newcomers: Intake = field(default_factory=Intake)
     settings: Settings = field(default_factory=Settings)
     chosen_thresholds: dict[str, float] = field(default_factory=dict)
-    domain: str = "own"
+    domain: str = "auto"
     is_switching_page: bool = False
     _samples: dict[str, Dataset] = field(default_factory=dict)
 

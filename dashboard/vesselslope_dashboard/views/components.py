@@ -54,7 +54,7 @@ def bands_if(wanted: bool, space: Workspace, analysis: Analysis) -> Bootstrap | 
     )
     note(
         "The 95% bands show, point by point, how a result would vary between cohorts of this size. "
-        "They leave out bias from smoothing, so they are too narrow in sparse or noisy data."
+        "They allow for the bias of smoothing, as simulated from this cohort."
     )
     return bands
 
@@ -130,14 +130,12 @@ draw_header("Components", space)
 analysis = space.analysis()
 advice = space.dataset.remember(
     "advice",
-    (space.settings.smoothing, space.settings.paper),
+    (space.settings.smoothing, space.settings.noise, space.settings.paper),
     lambda: recommend(analysis.model, space.cohort),
 )
 with st.container():
     if advice.method not in (space.settings.method, "dmfpca"):
         st.info(f"Try the **{method_title(advice.method)}** method: {advice.reason}.")
-    if wording.should_share_domain(space.cohort):
-        st.warning(wording.DOMAIN_ADVICE)
 for tab in lazy_tabs(["Shapes", "Variation explained", "Try your own scores"], "component tabs"):
     if tab == "Shapes":
         draw_shapes(space, analysis)

@@ -3,9 +3,10 @@
 import streamlit as st
 
 from vesselslope._quantities import POSITION_MM, UNITLESS_DIAMETER
+from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import smoothing_listing
 from vesselslope_dashboard._resources import TEMPLATE
-from vesselslope_dashboard._wording import sampling_note
+from vesselslope_dashboard._wording import noise_sentence, sampling_note
 from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure, smoothed_figure
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
@@ -34,6 +35,10 @@ else:
 
 st.markdown("**What was read**")
 draw_notices(cohort)
+if analysis:
+    sentences = [safe.markdown(noise_sentence(analysis, feature)) for feature in cohort.features]
+    st.markdown("**Noise and smoothing**", help="To overrule either, see More settings.")
+    st.markdown("  \n".join(sentences))
 
 for tab in lazy_tabs(["Measured curves", *["Smoothed curves"] * bool(analysis)], "data tabs"):
     if tab == "Smoothed curves" and analysis:

@@ -13,7 +13,7 @@ from vesselslope_dashboard._wording import analysis_summary, sampling_note
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure
 from vesselslope_dashboard.ui.classifying import predicted_listing
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
-from vesselslope_dashboard.ui.header import draw_refusal
+from vesselslope_dashboard.ui.header import ask_about_pdpa, draw_refusal
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.sidebar import uploader
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, method_title, note, table
@@ -118,6 +118,7 @@ with st.container():
     model = saved or space.analysis().model
     intake.read(model._fitted.scorer.domain.kind)
     draw_refusal(intake)
+    ask_about_pdpa(intake)
     if intake.files:
         with st.expander("Reading options", expanded=bool(intake.error)):
             draw_reading_form(intake, "newcomers")

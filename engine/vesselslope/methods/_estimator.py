@@ -221,9 +221,10 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def _checked(self, data: Cohort) -> Cohort:
         check_is_fitted(self)
-        for finding in self._fitted.scorer.check(require_cohort(data)):
+        cohort = require_cohort(data).under_names(self.features_)
+        for finding in self._fitted.scorer.check(cohort):
             warnings.warn(finding, stacklevel=3)
-        return data
+        return cohort
 
     def _smooth(self, cohort: Cohort) -> SmoothedCohort:
         settings = check.feature_settings(cohort, self.smoothing, self.n_basis, self.noise)
@@ -231,7 +232,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def _problem(self, cohort: Cohort, wanted: float) -> Problem:
         order = check.whole_number("order", self.order, 0, 2)
-        weights = check.feature_weights(self.weights, cohort.features)
+        weights = check.feature_weights(self.weights, cohort)
         fewest = max(int(wanted), 1)
         n_expansion = self.n_expansion
         if n_expansion is not None:

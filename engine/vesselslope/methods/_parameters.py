@@ -1,7 +1,7 @@
 """Checks on the estimator's settings, with messages that say what would do."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Integral, Real
 
 import numpy as np
@@ -39,8 +39,9 @@ def count_or_share(value: object) -> int | float:
     )
 
 
-def feature_weights(weights: object, features: Sequence[str]) -> FloatArray | None:
+def feature_weights(weights: object, cohort: Cohort) -> FloatArray | None:
     """(P,) fixed weights, or None for balanced ones."""
+    features = cohort.features
     if isinstance(weights, str) and weights in ("balanced", "none"):
         return None if weights == "balanced" else np.ones(len(features))
     if not isinstance(weights, Mapping):
@@ -48,7 +49,7 @@ def feature_weights(weights: object, features: Sequence[str]) -> FloatArray | No
             "weights must be 'balanced', 'none' or a weight for each feature, "
             f"not {quote(weights)}."
         )
-    _require_known("weights", weights, features)
+    weights = _by_feature("weights", weights, cohort)
     if missing := [feature for feature in features if feature not in weights]:
         raise InputError(
             f"weights has nothing for {listing(missing)}. Give every feature a weight."
@@ -70,8 +71,8 @@ def feature_settings(
     def each(name: str, given: object, default: object) -> list[object]:
         if not isinstance(given, Mapping):
             return [given] * len(cohort.features)
-        _require_known(name, given, cohort.features)
-        return [given.get(feature, default) for feature in cohort.features]
+        known = _by_feature(name, given, cohort)
+        return [known.get(feature, default) for feature in cohort.features]
 
     return tuple(
         FeatureSettings(
@@ -125,6 +126,10 @@ def _within(value: object, bounds: tuple[float, float]) -> bool:
     return is_number and bounds[0] <= float(value) <= bounds[1]  # type: ignore[arg-type]
 
 
-def _require_known(name: str, given: Mapping[str, object], features: Sequence[str]) -> None:
-    if unknown := [feature for feature in given if feature not in features]:
-        raise InputError(f"{name} names {listing(unknown)}; the features are {listing(features)}.")
+def _by_feature(name: str, given: Mapping[str, object], cohort: Cohort) -> dict[str, object]:
+    named = {cohort.feature_named(feature): value for feature, value in given.items()}
+    if unknown := [feature for feature in named if feature not in cohort.features]:
+        raise InputError(
+            f"{name} names {listing(unknown)}; the features are {listing(cohort.features)}."
+        )
+    return named

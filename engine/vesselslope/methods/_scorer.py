@@ -65,7 +65,8 @@ class Scorer:
         if set(cohort.features) != set(self.features):
             raise InputError(
                 f"{cohort.origin}: the features are {listing(cohort.features)}, but the model was "
-                f"fitted on {listing(self.features)}. Read the same features, in the same units."
+                f"fitted on {listing(self.features)}. Read the same features, in the same units. "
+                "The role 'feature' keeps a column as it is."
             )
         own_domain = self.domain.kind == "own"
         if not own_domain and cohort.position_name != self.domain.position_name:

@@ -11,6 +11,7 @@ from vesselslope._cohort import Cohort, Observations, Source, joint_extent
 from vesselslope._errors import InputError, listing, quote
 from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, UNITLESS_DIAMETER
 from vesselslope._types import IntArray, indices
+from vesselslope.reading._aorta import start_at_ostia
 from vesselslope.reading._direction import orient
 from vesselslope.reading._domain import choose_domain
 from vesselslope.reading._extract import Extract, Series
@@ -65,6 +66,9 @@ def assemble(
         observations[name], table_of[name] = _join(name, parts, are_replicates, roster)
     is_in_mm = position_name == POSITION_MM
     observations = orient(observations, table_of, options.direction, rooted, is_in_mm, roster)
+    ostia: dict[str, float] = {}
+    if is_in_mm and DIAMETER in observations:
+        observations, ostia = start_at_ostia(observations, roster.ids, origin, notices)
     examples = {name: parts[0][1] for name, parts in by_feature.items()}
     _exclude_incomplete(observations, examples, options, origin, roster)
     extent = joint_extent(observations.values(), len(roster.ids))
@@ -84,6 +88,7 @@ def assemble(
         if recognise(label_name).key in ("pattern", "label")
         else label_name,
         sources=tuple(sources),
+        ostia=ostia,
     )
     # The common domain is set last, so that it is that of the curves that are kept.
     if roster.excluded:
