@@ -143,6 +143,19 @@ def test_curves_that_differ_only_by_noise_keep_their_mean_slope_and_get_a_warnin
     np.testing.assert_allclose(model.mean_, 2, atol=0.3)
 
 
+def test_children_seen_yearly_are_not_taken_for_random_walks():
+    rng = np.random.default_rng(0)
+    age = rng.uniform(6, 12, (120, 1)) + np.arange(6) + rng.uniform(-0.1, 0.1, (120, 6))
+    stops = rng.normal(13, 1, (120, 1))
+    height = rng.normal(150, 6, (120, 1)) - 6 * np.logaddexp(0, stops - age)
+    table = long_table(age, height=height + rng.normal(0, 0.5, age.shape))
+    cohort = vs.read_cohort(table.rename(columns={"position": "age"}))
+    model = vs.DerivativeMFPCA().fit(cohort)
+    assert model.smoothing_["height"]["noise_sd"] == pytest.approx(0.5, rel=0.15)
+    slopes = model.inverse_transform(model.scores_) / np.ptp(age)
+    assert -1 < slopes.min() < slopes.max() < 7.5
+
+
 @pytest.mark.parametrize("width", [4, 8, 15])
 def test_a_spike_is_smoothed_to_the_width_that_was_asked_for(width):
     x = np.linspace(0, 80, 241)

@@ -64,6 +64,10 @@ class Basis:
         """(B, B) Eilers and Marx's difference penalty."""
         return _differences_and_penalty(self.size, order)[1]
 
+    def tension(self) -> FloatArray:
+        """(B, B) a penalty under which a spline joins far-apart points without overshooting."""
+        return self.penalty(2) + self.penalty(1)
+
     def gram(self) -> FloatArray:
         """(B, B) integrals of products of basis functions; Gauss-Legendre is exact for them."""
         nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)

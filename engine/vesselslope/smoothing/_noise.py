@@ -10,7 +10,7 @@ from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._psplines import rough_residuals
-from vesselslope.smoothing._reml import Penalty, choose_penalty
+from vesselslope.smoothing._reml import choose_penalty, rough_penalty
 
 NOISE_KINDS = ("auto", "independent", "correlated")
 # Ranges are sought from this share of the usual gap, to this share of a curve's length. Anything
@@ -36,16 +36,16 @@ def choose_range(unit: UnitPoints, data: CrossProducts, offset: float, insist: b
     if not insist and (n_points < _FEWEST_POINTS or not _looks_correlated(pilot.points)):
         return 0.0
     pilot = _quiet_stretches(unit.take(data.pilot_rows(_PILOT_SHARE)), basis, offset)
-    start = Penalty(1, 0.1)
+    start = rough_penalty(rough_residuals(pilot.reduce(basis, offset, 0.0)))
 
-    def deviance(noise_range: float, step: float = 1.0) -> float:
+    def deviance(noise_range: float) -> float:
         nonlocal start
         memory = pilot.memory(basis, noise_range) if noise_range else np.zeros(1)
         residuals = rough_residuals(pilot.reduce(basis, offset, noise_range))
-        start, value = choose_penalty(residuals, start, step)
+        start, value = choose_penalty(residuals, start, 1.0)
         return value + float(np.log1p(-(memory**2)).sum())
 
-    independent = deviance(0.0, step=3.0)
+    independent = deviance(0.0)
     gap = length / max(n_points - 1, 1)
     bounds = np.log(_SHORTEST_RANGE * gap), np.log(max(_LONGEST_RANGE * length, 2 * gap))
     best = minimize_scalar(lambda log: deviance(np.exp(log)), bounds=bounds, options={"xatol": 0.1})
@@ -58,7 +58,7 @@ def choose_range(unit: UnitPoints, data: CrossProducts, offset: float, insist: b
 def _quiet_stretches(unit: UnitPoints, basis: Basis, offset: float) -> UnitPoints:
     """Noise is everywhere and a lesion is not. With lesions left in, REML makes noise of them."""
     residuals = rough_residuals(unit.reduce(basis, offset, 0.0))
-    penalty = choose_penalty(residuals, Penalty(1, 0.1), 3.0)[0]
+    penalty = rough_penalty(residuals)
     slopes = np.diff(residuals.solve(penalty.precision(basis)), axis=1)
     activity = gaussian_filter1d(
         (slopes - np.median(slopes, axis=1, keepdims=True)) ** 2, 2, axis=1

@@ -14,6 +14,7 @@ from vesselslope.smoothing._reml import (
     choose_penalty,
     firmest_penalty,
     penalised_misfit,
+    rough_penalty,
     shared_function,
 )
 from vesselslope.smoothing._shapes import SHAPE_LATITUDE, find_shapes, with_shapes
@@ -66,9 +67,9 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     """Smooth every curve about a pooled mean."""
     basis, pilot, is_fixed = data.basis, data.take(data.pilot_rows()), isinstance(roughness, float)
     if roughness is None:
-        penalty = _chosen(rough_residuals(pilot), Penalty(1, 0.1), 3.0)
+        penalty = _capped(rough_penalty(rough_residuals(pilot)), pilot)
         penalty = _chosen(
-            pilot.minus(_weighted_mean(pilot, penalty.precision(basis))[0]), penalty, 0.3
+            pilot.minus(_weighted_mean(pilot, penalty.precision(basis))[0]), penalty, 0.5
         )
     else:
         penalty = roughness if isinstance(roughness, Penalty) else Penalty.fixed(roughness, basis)
@@ -89,7 +90,9 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     if len(shapes):
         shapes = SHAPE_LATITUDE * shapes
         precision = with_shapes(precision, shapes)
-        mean, summed_variance, _ = _weighted_mean(pilot, precision)
+        # An abrupt mean would overshoot in the gaps between visits.
+        has_gaps = np.linalg.matrix_rank(pilot.pooled_gram, hermitian=True) < basis.size
+        mean, summed_variance, _ = _weighted_mean(pilot, precision, under_tension=has_gaps)
     residuals = data.minus(mean)
     departures = residuals.solve(precision)
     # The REML estimate: each curve's free level costs one degree of freedom.
@@ -101,8 +104,11 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
 def _chosen(
     residuals: CrossProducts, start: Penalty, step: float, shapes: FloatArray | None = None
 ) -> Penalty:
-    """REML's penalty, short of one so firm that the curves' differences are lost in rounding."""
-    penalty = choose_penalty(residuals, start, step, shapes)[0]
+    return _capped(choose_penalty(residuals, start, step, shapes)[0], residuals)
+
+
+def _capped(penalty: Penalty, residuals: CrossProducts) -> Penalty:
+    """Short of a penalty so firm that the curves' differences are lost in rounding."""
     most = firmest_penalty(residuals)
     # The slowest wave that third differences see is about twice as fast.
     most_roughness = most * max(residuals.basis.n_segments / (2 * np.pi), 1) ** 4
@@ -120,7 +126,7 @@ def rough_residuals(data: CrossProducts) -> CrossProducts:
 
 
 def _weighted_mean(
-    data: CrossProducts, precision: FloatArray
+    data: CrossProducts, precision: FloatArray, under_tension: bool = False
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Generalised least squares: points of one curve are not independent evidence of the mean.
 
@@ -138,8 +144,8 @@ def _weighted_mean(
     information = precision @ smoothers
     information = (information + information.T) / 2
     mean = shared_function(
-        data.basis.penalty(3),
-        3,
+        data.basis.tension() if under_tension else data.basis.penalty(3),
+        1 if under_tension else 3,
         # Every curve has a free level, which leaves the mean's own undetermined; pin it at zero.
         information + np.trace(information) / data.basis.size**2,
         precision @ coefficients.sum(axis=0),

@@ -38,6 +38,10 @@ class Penalty:
         return self.roughness * basis.penalty(3) + self.slope * basis.penalty(1)
 
 
+_STARTS = (Penalty(0.1, 0.5), Penalty(1e4, 1.0))
+_ROUGH_SHARE, _ROUGH_STEP = 0.15, 2.0
+
+
 def firmest_penalty(data: CrossProducts) -> float:
     """The slope penalty that passes 1% of the slowest wave. More changes no curve visibly."""
     return float(100 / np.pi**2 * data.basis.size * data.pooled_gram.sum() / data.n_curves)
@@ -53,8 +57,24 @@ def _above_rounding(residuals: CrossProducts, explained: float) -> float:
     return max(total - explained, LEAST_RESIDUAL_SHARE * total, np.finfo(float).tiny)
 
 
+def rough_penalty(residuals: CrossProducts) -> Penalty:
+    """A start for `choose_penalty`, from a few of the curves.
+
+    The likelihood often has two peaks: smooth curves with noise, and random walks with less of it.
+    """
+    few = residuals.take(residuals.pilot_rows(_ROUGH_SHARE))
+    found = [
+        choose_penalty(few, start, _ROUGH_STEP, tolerance=_ROUGH_STEP / 4) for start in _STARTS
+    ]
+    return min(found, key=lambda one: one[1])[0]
+
+
 def choose_penalty(
-    residuals: CrossProducts, start: Penalty, step: float, shapes: FloatArray | None = None
+    residuals: CrossProducts,
+    start: Penalty,
+    step: float,
+    shapes: FloatArray | None = None,
+    tolerance: float = 0.1,
 ) -> tuple[Penalty, float]:
     """The best penalty and its deviance, by a simplex search that first moves down by `step`.
 
@@ -102,7 +122,7 @@ def choose_penalty(
         # A tenth in log λ moves a fit by far less than its standard error.
         options={
             "initial_simplex": np.vstack([first, first - step * np.eye(2)]),
-            "xatol": 0.1,
+            "xatol": tolerance,
             "fatol": np.inf,
         },
     )

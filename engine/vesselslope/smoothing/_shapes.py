@@ -60,8 +60,7 @@ def _next_shape(
     departures = residuals.solve(precision)
     left = residuals.projections - residuals.gram_times(departures)
     misfit, freedom = penalised_misfit(residuals, departures), residuals.n_points - n_curves
-    # Between visits a shape is drawn as a spline under tension, which does not overshoot.
-    tension, scale = basis.penalty(2) + basis.penalty(1), np.trace(gram) / basis.size
+    tension, scale = basis.tension(), np.trace(gram) / basis.size
     level = scale / basis.size  # pinned, since every curve's own is free
     spreads, axes = eigh(left.T @ left, information + level + 0.01 * scale * tension)
     n_ways = float(np.vdot(axes, information @ axes))

@@ -21,6 +21,7 @@ FEWEST_CURVES = 3
 _FEWEST_POSITIONS = 4
 _SEGMENT_RANGE = (30, 80)
 _POINTS_PER_SEGMENT = 3
+_MOST_VISITS, _SEGMENTS_PER_VISIT = 10, 3
 _REMEMBERED_SETTINGS = 2  # for each cohort that is still in use
 
 
@@ -162,9 +163,14 @@ def _smooth_feature(cohort: Cohort, feature: str, settings: FeatureSettings) -> 
 
 
 def _count_segments(counts: IntArray, positions: FloatArray) -> int:
-    """About one for every few points, but none finer than the closest two positions need."""
+    """About one for every few points, and no more than there are gaps between distinct positions.
+
+    Between a few visits a curve may turn a corner, which would ring in so coarse a spline.
+    """
     segments = np.clip(np.median(counts) // _POINTS_PER_SEGMENT, *_SEGMENT_RANGE)
-    return int(min(segments, max(len(positions) - 1, np.rint(1 / np.diff(positions).min()))))
+    if len(positions) <= _MOST_VISITS:
+        return int(min(segments, np.rint(_SEGMENTS_PER_VISIT / np.diff(positions).min())))
+    return int(min(segments, len(positions) - 1))
 
 
 def _distinct_positions(points: Observations) -> FloatArray:

@@ -22,8 +22,12 @@ class Width:
 
 
 def width_of(penalty: Penalty, usual: UnitPoints, basis: Basis, noise_range: float) -> float:
-    gram = usual.reduce(basis, 0.0, noise_range).pooled_gram
-    # The narrowest spike that the basis holds, as the usual curve's points would see it.
+    """Never less than the gap between points. Without a range, points count as evenly smeared."""
+    n_gaps, length = len(usual.position) - 1, np.ptp(usual.position)
+    gram = basis.gram() * n_gaps / np.ptp(usual.points.position)
+    if noise_range:
+        gram = usual.reduce(basis, 0.0, noise_range).pooled_gram
+    # The narrowest spike that the basis holds, as the usual curve would see it.
     spike = np.linalg.solve(basis.gram(), basis.evaluate(np.array([0.5]))[0])
     seen = np.linspace(usual.points.position[0], usual.points.position[-1], _FINE_POINTS)
     passed = np.linalg.solve(gram + penalty.precision(basis), gram @ spike)
@@ -31,7 +35,7 @@ def width_of(penalty: Penalty, usual: UnitPoints, basis: Basis, noise_range: flo
     # The share of each step of the grid that lies above half the height.
     over = smooth / smooth.max() - 0.5
     above = np.clip(0.5 + over / (abs(np.gradient(over)) + 1e-12), 0, 1)
-    return float(above.mean() * np.ptp(usual.position))
+    return float(max(above.mean(), 1 / n_gaps) * length)
 
 
 def roughness_for(width: float, usual: UnitPoints, basis: Basis, noise_range: float) -> float:
