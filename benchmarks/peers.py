@@ -26,6 +26,7 @@ PEERS = {
     "scikit-fda": ["scikit-fda==0.10.1", "multimethod<2.1"],
     "FDApy": ["FDApy==1.0.3", "numpy<2", "statsmodels"],
 }
+REQUIREMENTS = PEERS | {"fdasrsf": ["fdasrsf==2.7.5"], "spm1d": ["spm1d"]}
 LONGEST_PEER_SECONDS = 120
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 WORKER = Path(__file__).with_name("peer_worker.py")
@@ -36,7 +37,7 @@ def environment(folder, peer):
     python = home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     if not (home / "ready").exists():
         subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", *PEERS[peer]], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", *REQUIREMENTS[peer]], check=True)
         (home / "ready").touch()
     return python
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import vesselslope
 from vesselslope import InputError
+from vesselslope.alignment._stage import ALIGNMENTS
 from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._registry import METHODS
 from vesselslope.reading._options import CHOICES, ROLES
@@ -86,6 +87,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
         help="components, or a share such as 0.9; default: 5",
     )
     add("--order", type=int, choices=(0, 1, 2), help="of the derivative; default: 1")
+    add("--align", choices=ALIGNMENTS, help="line the curves up first; default: none")
     add("--weights", metavar="W", help="balanced (default), none, or FEATURE=NUMBER,...")
     add(
         "--smoothing",

@@ -20,7 +20,17 @@ from vesselslope_dashboard._export import Results, export_files, model_json, to_
 from vesselslope_dashboard._presets import PAPER_K, paper_settings
 from vesselslope_dashboard._wording import analysis_summary
 
-_MODEL_FLAGS = ("method", "k", "order", "weights", "smoothing", "noise", "domain", "save_model")
+_MODEL_FLAGS = (
+    "method",
+    "k",
+    "order",
+    "weights",
+    "smoothing",
+    "noise",
+    "align",
+    "domain",
+    "save_model",
+)
 _OPTIONAL_FILES = (
     *("scores.csv", "eigenvalues.csv", "eigenfunctions.csv", "derivatives.csv"),
     *("vessels.csv", "lesions.csv", "stenoses.csv", "report.html"),
@@ -111,7 +121,7 @@ def _fit(cohort: Cohort, args: Namespace) -> tuple[Analysis | None, str]:
         )
 
     def model(n_components: float) -> DerivativeMFPCA:
-        given = {"method": args.method, "order": args.order}
+        given = {"method": args.method, "order": args.order, "align": args.align}
         given |= {"weights": _per_feature(args.weights), "smoothing": _per_feature(args.smoothing)}
         given |= {"noise": _per_feature(args.noise)}
         settings = paper_settings(n_components) if args.paper_settings else {}

@@ -1,16 +1,24 @@
 """Plain sentences about a component, computed from its eigenfunction. Not yet escaped."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.stats import rankdata
 
 from vesselslope._analysis import Analysis
 from vesselslope._quantities import describe
 from vesselslope._types import FloatArray
+from vesselslope.alignment._lesion import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
+from vesselslope.evaluation._rank_tests import usable_labels
 from vesselslope_dashboard._wording import feature_label
 
-# A high or a low score is drawn and described this many standard deviations from the mean.
-SD_SHOWN = 2
 # A component "acts mostly" over the shortest stretch that holds this share of it.
 _MAIN_SHARE = 0.7
+# Between high and low scores, less than this loss of pressure or of diameter is not worth a word.
+_NOTABLE_LOSS, _NOTABLE_NARROWING = 0.03, 0.08
+# A group stands apart if its members outrank the others in this share of pairs.
+_APART = 0.72
+_NOTABLE_SHARE = 0.2
 
 
 def shares_sentence(analysis: Analysis, component: int) -> str:
@@ -27,18 +35,30 @@ def shares_sentence(analysis: Analysis, component: int) -> str:
 def component_sentence(analysis: Analysis, component: int) -> str:
     """Where a component acts, and what a higher score does to the feature it moves most."""
     model, cohort = analysis.model, analysis.cohort
+    if model.align == "lesion" and (told := _lesion_sentence(analysis, component)):
+        return told
     index = int(model.feature_shares_[component].argmax())
     # A cardiologist reads the pressure first, so tell it by that unless it hardly takes part.
     if (ratio := cohort.ratio_feature) is not None:
         ratio_index = model.features_.index(ratio)
         index = ratio_index if model.feature_shares_[component, ratio_index] >= 0.25 else index
     feature, shape = model.features_[index], model.eigenfunctions_[component, index]
-    high = model.mean_[index] + SD_SHOWN * np.sqrt(model.eigenvalues_[component]) * shape
+    high = model.mean_[index] + analysis.score_range(component)[1] * shape
     axis = analysis.shared_axis(feature)
     position = describe(cohort.position_name)
 
     def place(point: int) -> str:
-        if axis.is_relative:
+        if axis.kind == "lesion":
+            side = int(
+                np.searchsorted([MAIN - MAIN_REACH, MAIN, MAIN + MAIN_REACH], model.grid_[point])
+            )
+            return (
+                "the proximal vessel",
+                "the lesion's entry",
+                "the lesion's exit",
+                "the distal vessel",
+            )[side]
+        if axis.kind == "relative":
             return f"{axis.position[point]:.0f}%"
         decimals = max(0, 2 - int(np.ceil(np.log10(axis.length))))
         return f"{axis.position[point]:.{decimals}f} {position.unit}".strip()
@@ -59,12 +79,68 @@ def component_sentence(analysis: Analysis, component: int) -> str:
     peak = int(np.abs(shape).argmax())
     opposite = int((-np.sign(shape[peak]) * shape).argmax())
     lobes = sorted([peak, opposite]) if -shape[opposite] / shape[peak] >= 0.5 else [peak]
+    effects, name = " and ".join(map(effect, lobes)), feature_label(feature, model.features_)
+    if axis.kind == "lesion":
+        return f"With a higher score, {name} {effects}."
     named = [*_shortest_stretch(shape**2, _MAIN_SHARE), *lobes]
     stretch = f"{place(min(named))} and {place(max(named))}"
-    stretch = f"{stretch} of the way along" if axis.is_relative else f"{position.label} {stretch}"
-    effects = " and ".join(map(effect, lobes))
-    name = feature_label(feature, model.features_)
+    stretch = (
+        f"{stretch} of the way along" if axis.kind != "file" else f"{position.label} {stretch}"
+    )
     return f"Acts mostly between {stretch}: with a higher score, {name} {effects}."
+
+
+def _lesion_sentence(analysis: Analysis, component: int) -> str:
+    """How the vessels with high scores differ from those with low ones; empty if they hardly do."""
+    cohort, grid = analysis.cohort, analysis.model.grid_
+    places = np.array([MAIN, BEFORE, AFTER])
+    reaches = np.array([MAIN_REACH, SECOND_REACH, SECOND_REACH])
+    narrowings, losses = np.zeros((2, 3)), np.zeros((2, 4))
+    for side, curves in enumerate(analysis.extremes[component]):
+        for feature, curve in zip(cohort.features, curves, strict=True):
+            before, at, after = np.interp([places - reaches, places, places + reaches], grid, curve)
+            if feature == cohort.diameter_feature:
+                narrowings[side] = 1 - 2 * at / (before + after)
+            elif feature == cohort.ratio_feature:
+                losses[side] = *(before - after), curve[0] - curve[-1] - np.sum(before - after)
+    tighter = np.diff(narrowings, axis=0)[0] / _NOTABLE_NARROWING
+    lost = np.diff(losses, axis=0)[0] / _NOTABLE_LOSS
+    main = [f"a {'tighter' if tighter[0] > 0 else 'milder'} stenosis"] * bool(abs(tighter[0]) >= 1)
+    if abs(lost[0]) >= 1:
+        sizes = f"{losses[1, 0]:.2f} against {losses[0, 0]:.2f}"
+        main.append(f"a {'larger' if lost[0] > 0 else 'smaller'} drop ({sizes})")
+    findings = [" with ".join(main)]
+    for index, where in ((1, "before"), (2, "beyond")):
+        change = max(tighter[index], lost[index], key=abs)
+        found = f"{'a' if change > 0 else 'no'} second lesion {where} the main one"
+        findings.append(found * bool(abs(change) >= 1))
+    findings.append(f"{'more' if lost[3] > 0 else 'less'} steady decline" * bool(abs(lost[3]) >= 1))
+    # Such vessels differ in other ways too, so tell only where the component itself acts.
+    energy = analysis.model.weights_ @ analysis.model.eigenfunctions_[component] ** 2
+    zones = abs(grid - places[:, None]) <= reaches[:, None]
+    shares = np.vstack([zones, ~zones.any(axis=0)]) @ energy / energy.sum()
+    told = [findings[zone] for zone in np.argsort(-shares) if shares[zone] >= _NOTABLE_SHARE]
+    return f"A higher score means {', and '.join(filter(None, told))}." if any(told) else ""
+
+
+def separation_remark(labels: Sequence[str], values: FloatArray) -> str:
+    """Which groups stand apart from the rest; empty without groups to compare."""
+    known = np.isfinite(values) & (np.array(labels, object) != "")
+    labelled, ranks = np.array(labels, object)[known], rankdata(values[known])
+    if len(names := usable_labels(labelled.tolist())) < 2:
+        return ""
+    # Mann and Whitney's share of pairs, from the group's mean rank.
+    shares = {
+        name: (ranks[members].mean() - (members.sum() + 1) / 2) / np.sum(~members)
+        for name in names
+        for members in [labelled == name]
+    }
+    apart = {
+        "high": [name for name in names if shares[name] >= _APART],
+        "low": [name for name in names if shares[name] <= 1 - _APART],
+    }
+    told = "; ".join(f"{how} in {', '.join(which)}" for how, which in apart.items() if which)
+    return told or "the groups overlap"
 
 
 def _shortest_stretch(energy: FloatArray, share: float) -> tuple[int, int]:

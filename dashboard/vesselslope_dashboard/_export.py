@@ -63,7 +63,7 @@ def export_files(results: Results) -> Files:
 
 
 def scores_csv(analysis: Analysis) -> bytes:
-    return to_csv(scores_table(analysis.cohort, analysis.model.method, analysis.scores))
+    return to_csv(scores_table(analysis))
 
 
 def model_json(analysis: Analysis) -> bytes:

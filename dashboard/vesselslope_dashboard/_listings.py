@@ -9,7 +9,7 @@ from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._rank_tests import rank_tests
 from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._wording import feature_name, label_name
+from vesselslope_dashboard._wording import feature_name, label_name, score_columns
 
 NOTICE_KINDS = {
     "excluded": "Left out",
@@ -25,7 +25,7 @@ def roster_listing(cohort: Cohort) -> pd.DataFrame:
 
 
 def scores_listing(analysis: Analysis) -> pd.DataFrame:
-    scores = {f"Score {k + 1}": column for k, column in enumerate(analysis.scores.T)}
+    scores = {str(name): column for name, column in score_columns(analysis).items()}
     return roster_listing(analysis.cohort).assign(**scores)
 
 

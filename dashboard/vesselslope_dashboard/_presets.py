@@ -12,4 +12,5 @@ def paper_settings(n_components: float) -> dict[str, object]:
         "n_grid": 1001,
         "n_expansion": n_expansion,
         "noise": "independent",
+        "align": "none",
     }

@@ -23,6 +23,7 @@ from vesselslope_dashboard import _wording as wording
 from vesselslope_dashboard._component_wording import (
     component_sentence,
     neighbours_sentence,
+    separation_remark,
     shares_sentence,
 )
 from vesselslope_dashboard._curve_view import CurveView
@@ -36,7 +37,7 @@ from vesselslope_dashboard._vessel_wording import (
     stent_numbers,
     stent_verdict,
 )
-from vesselslope_dashboard.figures.components import component_figure
+from vesselslope_dashboard.figures.components import component_figure, extremes_figure
 from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
@@ -143,10 +144,13 @@ def _component_parts(analysis: Analysis) -> list[str]:
     parts, cohort = [], analysis.cohort
     for k, neighbours in enumerate(close_neighbours(analysis.model)):
         title = f"Component {k + 1}: {shares_sentence(analysis, k)}"
-        body = _chart(component_figure(analysis, k)) + _text(component_sentence(analysis, k))
+        body = _text(component_sentence(analysis, k)) + _chart(component_figure(analysis, k))
+        body += _chart(extremes_figure(analysis, k)) if analysis.model.align == "lesion" else ""
         warning = _text(neighbours_sentence(neighbours), "warning") if neighbours else ""
         parts.append(_section(title, body + warning))
-    boxes = _chart(boxplots_figure(cohort, analysis.scores))
+    columns = wording.score_columns(analysis)
+    remarks = [separation_remark(cohort.labels, values) for values in columns.values()]
+    boxes = _chart(boxplots_figure(cohort, columns, remarks))
     parts.append(_section("Scores", _text(wording.sampling_note(cohort, MOST_POINTS)) + boxes))
     if len(usable_labels(cohort.labels)) >= 2:
         tests = _table(listings.rank_tests_listing(analysis)) + _text(wording.RANK_TEST_NOTE)

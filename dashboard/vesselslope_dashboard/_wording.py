@@ -8,6 +8,7 @@ from vesselslope import Cohort
 from vesselslope._analysis import Analysis
 from vesselslope._errors import counted
 from vesselslope._quantities import PRESSURE_RATIOS, Quantity, describe
+from vesselslope._types import FloatArray
 from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
 
@@ -23,6 +24,7 @@ TWIN_METHODS_NOTE = (
     "nearly coincide. They part where DMKL keeps only K terms, as under the paper's settings."
 )
 ORDER_NAMES = ("values", "slope", "second derivative")
+ALIGNMENT_NAMES = {"none": "by length", "lesion": "by lesion", "elastic": "elastically"}
 
 
 def feature_label(feature: str, among: Iterable[str] = ()) -> str:
@@ -62,14 +64,23 @@ def value_axis(cohort: Cohort, feature: str, order: int, is_relative: bool = Fal
     return Quantity(f"{feature_name(feature)} {ORDER_NAMES[order]}", f"{unit} per {per}".strip())
 
 
+def score_columns(analysis: Analysis) -> dict[Quantity, FloatArray]:
+    """(N,) each score, and then what lining up took out of the shapes."""
+    columns = {Quantity(f"Score {k + 1}"): one for k, one in enumerate(analysis.scores.T)}
+    for name, values in analysis.timing.items():
+        columns[Quantity(feature_name(name), describe(name).unit)] = values
+    return columns
+
+
 def _singular(unit: str) -> str:
     return unit.removesuffix("s") if unit in ("days", "weeks", "months", "years") else unit
 
 
 def analysis_summary(analysis: Analysis) -> str:
     model = analysis.model
+    lined_up = f", lined up {ALIGNMENT_NAMES[model.align]}" * (model.align != "none")
     return (
-        f"{METHODS[model.method].title}, {ORDER_NAMES[model.order]}: "
+        f"{METHODS[model.method].title}, {ORDER_NAMES[model.order]}{lined_up}: "
         f"{counted(len(model.eigenvalues_), 'component')}, "
         f"{model.explained_variance_ratio_.sum():.0%} of the variation"
     )

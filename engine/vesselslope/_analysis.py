@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from vesselslope._cohort import Cohort, Domain, Notice
-from vesselslope._quantities import Quantity, describe
+from vesselslope._quantities import POSITION_MM, Quantity, describe
 from vesselslope._types import FloatArray, IntArray
+from vesselslope.alignment._lesion import LesionAligner
+from vesselslope.alignment._warps import NODES, Warps, rows_at
 from vesselslope.methods._estimator import BAND_REACH, DerivativeMFPCA
+
+_MOST_AVERAGED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +25,14 @@ class SharedAxis:
     position : (G,)
     length
         What a derivative is divided by, once for each order, to be per unit of `position`.
-    is_relative
-        The curves have different lengths, so `position` is a percentage of each one's.
+    kind
+        "file" if `position` is in the file's unit. It is "relative", a percentage, if the curves
+        have different lengths, and "lesion" if it says only where a point lies against the lesions.
     """
 
     position: FloatArray
     length: float
-    is_relative: bool
+    kind: Literal["file", "relative", "lesion"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,35 +92,87 @@ class Analysis:
     def _domain(self) -> Domain:
         return self.model._fitted.scorer.domain
 
+    @cached_property
+    def warps(self) -> Warps:
+        return self.model._fitted.scorer.warps(self.cohort)
+
+    @cached_property
+    def timing(self) -> dict[str, FloatArray]:
+        """What alignment took out of the shapes: (N,) places and lengths in the file's unit."""
+        if self.model.align != "lesion":
+            return self.warps.timing
+        start, length = self._domain.spans(self.cohort, self.cohort.lesion_feature or "")
+        unit = "_mm" * (self.cohort.position_name == POSITION_MM)
+        return {
+            name + unit: length * values + start * name.endswith("position")
+            for name, values in self.warps.timing.items()
+        }
+
     def shared_axis(self, feature: str) -> SharedAxis:
+        percent, aligner = 100 * self.model.grid_, self.model._fitted.scorer.aligner
+        if isinstance(aligner, LesionAligner):
+            return SharedAxis(percent, aligner.length, "lesion")
         start, length = self._domain.spans(self.cohort, feature)
         if max(np.ptp(start), np.ptp(length)) > 1e-9 * length[0]:
-            return SharedAxis(100 * self.model.grid_, 1.0, is_relative=True)
-        return SharedAxis(start[0] + length[0] * self.model.grid_, length[0], is_relative=False)
+            return SharedAxis(percent, 1.0, "relative")
+        return SharedAxis(start[0] + length[0] * self.model.grid_, length[0], "file")
 
     def profiles(self, rows: slice | IntArray, with_bands: bool = False) -> dict[str, Profiles]:
-        model, fitted, chosen = self.model, self.model._fitted, self.cohort[rows]
-        data = fitted.scorer.reduce(chosen)
-        errors = fitted.own_errors(data, model.grid_) if with_bands else None
-        refits = model.inverse_transform(self.scores[rows])
+        fitted, grid, chosen = self.model._fitted, self.model.grid_, self.cohort[rows]
+        scorer, order = fitted.scorer, fitted.scorer.order
+        units = scorer.points(chosen)
+        errors = fitted.own_errors(scorer.reduce(units), grid) if with_bands else None
+        curves = scorer.own_curves(chosen, units)
+        refits = fitted.refits(self.scores[rows], scorer.warps(chosen, curves), grid)
         profiles = {}
-        for index, own in enumerate(fitted.own_coefficients(data)):
-            feature, basis = model.features_[index], data[index].basis
-            start, length = (side[:, None] for side in self._domain.spans(chosen, feature))
-            position = start + length * model.grid_
-            first, last = chosen.observations[feature].extent(len(chosen)).T[..., None]
-            slack = 1e-9 * length
-            seen = np.where((position >= first - slack) & (position <= last + slack), 1.0, np.nan)
-            per_unit = length**-fitted.order
-            profiles[feature] = Profiles(
-                position,
-                seen * (own @ basis.evaluate(model.grid_).T),
-                seen * (own @ basis.evaluate(model.grid_, fitted.order).T) * per_unit,
+        for index, own in enumerate(curves):
+            start, length = (side[:, None] for side in self._domain.spans(chosen, own.name))
+            seen, per_unit = np.where(own.seen(grid), 1.0, np.nan), length**-order
+            profiles[own.name] = Profiles(
+                start + length * grid,
+                seen * own.at(grid, 0),
+                seen * own.at(grid, order) * per_unit,
                 refits[:, index] * per_unit,
-                fitted.order,
+                order,
                 None if errors is None else seen * BAND_REACH * errors[:, index] * per_unit,
             )
         return profiles
+
+    def lined_up(self, rows: IntArray, order: int) -> FloatArray:
+        """(M, P, G) those curves' own derivatives of that order, on the shared axis."""
+        scorer, chosen = self.model._fitted.scorer, self.cohort[rows]
+        curves = scorer.own_curves(chosen, scorer.points(chosen))
+        own = np.stack([one.at(NODES, order) for one in curves], axis=1)
+        warps = scorer.warps(chosen, curves)
+        return (
+            rows_at(own, warps.at(self.model.grid_)[:, None])
+            * warps.stretch[:, None, None] ** order
+        )
+
+    @cached_property
+    def extremes(self) -> FloatArray:
+        """(K, 2, P, G) the average curve of the lowest tenth on each score, and of the highest.
+
+        Unlike the mean plus an eigenfunction, these are curves that the cohort could hold.
+        """
+        n_curves, ratio = len(self.cohort), self.cohort.ratio_feature
+        tenth = max(n_curves // 10, min(3, n_curves // 2), 1)
+        ranks = np.arange(0, tenth, -(-tenth // _MOST_AVERAGED))
+        chosen = np.argsort(self.scores, axis=0, kind="stable").T[:, [ranks, -1 - ranks]]
+        rows, places = np.unique(chosen, return_inverse=True)
+        averages: FloatArray = self.lined_up(rows, 0)[places.reshape(chosen.shape)].mean(axis=2)
+        if ratio:
+            pullbacks = averages[:, :, self.cohort.features.index(ratio)]
+            np.minimum.accumulate(pullbacks, axis=-1, out=pullbacks)
+        return averages
+
+    def score_range(self, component: int) -> tuple[float, float]:
+        """A low and a high score: two SDs out, but no further than the cohort's own scores go."""
+        reach = 2 * np.sqrt(self.model.eigenvalues_[component])
+        if not hasattr(self.model, "scores_"):
+            return -reach, reach
+        low, high = np.quantile(self.model.scores_[:, component], [0.025, 0.975])
+        return max(float(low), -reach), min(float(high), reach)
 
     def blocks(self, size: int = 500) -> list[slice]:
         """The cohort in pieces whose profiles fit in memory."""

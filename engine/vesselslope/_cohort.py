@@ -170,8 +170,13 @@ class Cohort:
         return INDICES.get(self.ratio_feature or "")
 
     @property
+    def lesion_feature(self) -> str | None:
+        """Where lesions are looked for."""
+        return self.ratio_feature or self.diameter_feature
+
+    @property
     def is_coronary(self) -> bool:
-        return bool(self.diameter_feature or self.ratio_feature)
+        return self.lesion_feature is not None
 
     @property
     def noun(self) -> str:

@@ -9,13 +9,15 @@ import pandas as pd
 from vesselslope._analysis import Analysis
 from vesselslope._cohort import Cohort
 from vesselslope._quantities import POSITION_MM
-from vesselslope._types import FloatArray
 
 
-def scores_table(cohort: Cohort, method: str, scores: FloatArray) -> pd.DataFrame:
+def scores_table(analysis: Analysis) -> pd.DataFrame:
+    cohort, method = analysis.cohort, analysis.model.method
     table = pd.DataFrame({"vessel_id": cohort.ids, "pattern": cohort.labels, "method": method})
-    table[[f"score_{k + 1}" for k in range(scores.shape[1])]] = scores
-    return table.assign(patient_id=cohort.patient_ids) if any(cohort.patient_ids) else table
+    table[[f"score_{k + 1}" for k in range(analysis.scores.shape[1])]] = analysis.scores
+    if any(cohort.patient_ids):
+        table["patient_id"] = cohort.patient_ids
+    return table.assign(**analysis.timing)
 
 
 def eigenvalues_table(analysis: Analysis) -> pd.DataFrame:

@@ -28,23 +28,38 @@ def test_upload_choose_click_through_and_download(visit, tmp_path):
     visitor.open("Scores")
 
     cohort = vs.read_cohort(path)
-    expected = vs.DerivativeMFPCA("dmkl", 4).fit_transform(cohort)
-    points = visitor.main.locator(".scatterlayer .point").all()
+    expected = vs.DerivativeMFPCA("dmkl", 4, align="lesion").fit_transform(cohort)
+    points = visitor.main.locator(".subplot.xy .scatterlayer .point").all()
     visitor.click_point(min(points, key=lambda point: point.bounding_box()["y"]))
     visitor.sees("Distal QFR")
     opened = visitor.main.get_by_role("combobox", name="Vessel").input_value()
-    assert opened == cohort.ids[expected.max(axis=1).argmax()]
+    assert opened == cohort.ids[expected[:, 0].argmax()]
 
     scores = pd.read_csv(visitor.download("Scores (CSV)"))
     assert (scores.vessel_id.tolist(), set(scores.method)) == (cohort.ids, {"dmkl"})
     np.testing.assert_allclose(scores.filter(like="score_"), expected)
-    main(["analyze", str(path), "--out", str(tmp_path / "out"), "--method", "dmkl", "-k", "4"])
+    main(
+        [
+            "analyze",
+            str(path),
+            "--out",
+            str(tmp_path / "out"),
+            "--method",
+            "dmkl",
+            "-k",
+            "4",
+            "--align",
+            "lesion",
+        ]
+    )
     with zipfile.ZipFile(visitor.download("All tables")) as archive:
         from_page = {name: archive.read(name) for name in archive.namelist()}
     assert from_page == {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
 
     visitor.page.get_by_role("button", name=re.compile("(Remove|Delete) study.csv")).click()
-    visitor.sees("simulated_cohort.csv · 185 vessels · DMKL, slope: 4 components")
+    visitor.sees(
+        "simulated_cohort.csv · 185 vessels · DMKL, slope, lined up by lesion: 4 components"
+    )
 
 
 def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):

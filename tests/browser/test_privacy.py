@@ -33,7 +33,9 @@ def test_five_visitors_at_once_each_get_their_own_answers(visit, tmp_path, serve
         seen = {other for other in range(5) if f"secret{other}" in visitor.page.content()}
         assert seen == {number}
         scores = pd.read_csv(visitor.download("Scores (CSV)")).filter(like="score_")
-        np.testing.assert_allclose(scores, vs.DerivativeMFPCA().fit_transform(vs.read_cohort(path)))
+        np.testing.assert_allclose(
+            scores, vs.DerivativeMFPCA(align="lesion").fit_transform(vs.read_cohort(path))
+        )
         assert not any("secret" in address for address in [visitor.page.url, *visitor.requests])
     assert "simulated_cohort.csv" in visit().main.inner_text()
     for file in server_folder.rglob("*"):

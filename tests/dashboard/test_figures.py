@@ -8,11 +8,12 @@ import pytest
 import vesselslope as vs
 from support import long_table, vessels, wavy_table
 from vesselslope._analysis import Analysis, Profiles
+from vesselslope._quantities import Quantity
 from vesselslope.simulation._study import run_study
 from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._component_wording import component_sentence
+from vesselslope_dashboard._component_wording import component_sentence, separation_remark
 from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._wording import value_axis
+from vesselslope_dashboard._wording import score_columns, value_axis
 from vesselslope_dashboard.figures import components, curves, scores, studies
 from vesselslope_dashboard.figures.vessel import vessel_figure
 
@@ -23,7 +24,7 @@ def analysed(table, **settings):
 
 @pytest.mark.parametrize("table", [vessels(14), wavy_table(0)], ids=["coronary", "other"])
 def test_every_figure_is_valid_and_every_vertical_axis_has_a_unit(table):
-    analysis = analysed(table, method="direct")
+    analysis = analysed(table, method="direct", align="lesion" if "qfr" in table else "elastic")
     cohort, bands = analysis.cohort, vs.bootstrap(analysis.model, analysis.cohort, 10)
     figures = [
         components.component_figure(analysis, 1, bands=bands),
@@ -32,7 +33,8 @@ def test_every_figure_is_valid_and_every_vertical_axis_has_a_unit(table):
         components.variance_figure(analysis, bands),
         curves.raw_figure(cohort),
         curves.smoothed_figure(analysis),
-        scores.boxplots_figure(cohort, analysis.scores),
+        components.extremes_figure(analysis, 0),
+        curves.lined_up_figure(analysis),
         scores.scatter_figure(analysis, 0, 1, analysis),
         scores.standing_figure(analysis, 0),
         vessel_figure(CurveView.of(cohort, 1, vs.Thresholds(), [analysis]), [(10, 20)]),
@@ -43,19 +45,33 @@ def test_every_figure_is_valid_and_every_vertical_axis_has_a_unit(table):
     for figure in figures:
         validated = go.Figure(figure.to_dict())
         assert all(axis.title.text.endswith(")") for axis in validated.select_yaxes())
+    boxes = go.Figure(scores.boxplots_figure(cohort, score_columns(analysis)).to_dict())
+    assert len(list(boxes.select_yaxes())) == len(boxes.layout.annotations) >= 4
 
 
-def test_component_figure_shows_two_sds_or_the_paper_s_unscaled_curves():
-    analysis = analysed(vessels(14))
-    model = analysis.model
-    for scaled, size in ((True, 2 * analysis.scores[:, 1].std(ddof=1)), (False, 1)):
-        _, high, low = (
-            trace.y for trace in components.component_figure(analysis, 1, scaled).data[3:]
-        )
+def test_component_figure_shows_scores_that_occur_or_the_paper_s_unscaled_curves(sample):
+    analysis = Analysis.fit(sample, vs.DerivativeMFPCA(align="lesion"))
+    model, first = analysis.model, analysis.scores[:, 0]
+    assert first.min() > -2 * first.std(ddof=1)
+    scaled = min(2 * first.std(ddof=1), np.quantile(first, 0.975)), np.quantile(first, 0.025)
+    for is_scaled, sizes in ((True, scaled), (False, (1, -1))):
+        drawn = [trace.y for trace in components.component_figure(analysis, 0, is_scaled).data[4:]]
+        expected = model.mean_[1] + np.outer(sizes, model.eigenfunctions_[0, 1])
         np.testing.assert_allclose(
-            high, model.mean_[1] + size * model.eigenfunctions_[1, 1], atol=1e-5
+            drawn, expected / np.median(np.ptp(sample.extent, axis=1)), atol=1e-6
         )
-        np.testing.assert_allclose((high + low) / 2, model.mean_[1], atol=1e-5)
+
+
+def test_a_component_drawn_as_vessels_is_like_the_vessels_at_its_ends(sample):
+    analysis = Analysis.fit(sample, vs.DerivativeMFPCA(align="lesion"))
+    assert np.all(np.diff(analysis.extremes[:, :, 1]) <= 0)
+    highest = vs.measure_vessels(sample[np.argsort(analysis.scores[:, 0])[-18:]])[0]
+    diameter, qfr = analysis.extremes[0, 1]
+    assert qfr[-1] == pytest.approx(highest.distal_qfr.mean(), abs=0.005)
+    assert diameter.min() == pytest.approx(highest.minimum_diameter_mm.mean(), abs=0.1)
+    assert (
+        separation_remark(sample.labels, analysis.scores[:, 0]) == "high in focal; low in diffuse"
+    )
 
 
 def test_curves_on_one_range_are_drawn_and_described_in_the_file_s_units():
@@ -69,7 +85,7 @@ def test_curves_on_one_range_are_drawn_and_described_in_the_file_s_units():
     flipped = copy.copy(analysis.model)
     flipped.eigenfunctions_ = -flipped.eigenfunctions_
     assert "rises less steeply near 14" in component_sentence(replace(analysis, model=flipped), 0)
-    flipped.eigenvalues_ = 100 * flipped.eigenvalues_
+    flipped.eigenvalues_, flipped.scores_ = 100 * flipped.eigenvalues_, 10 * flipped.scores_
     assert "(or even falls) near 14" in component_sentence(replace(analysis, model=flipped), 0)
 
 
@@ -82,7 +98,7 @@ def test_captured_is_one_less_the_relative_squared_error_where_the_curve_was_see
 def test_a_large_cohort_s_boxes_use_every_curve_while_its_points_are_sampled():
     cohort = vs.read_cohort(wavy_table(0))[np.arange(3000) % 30]
     values = np.arange(3000.0)[:, None]
-    box, points = scores.boxplots_figure(cohort, values).data
+    box, points = scores.boxplots_figure(cohort, {Quantity("Score"): values[:, 0]}).data
     assert box.median[0] == 1499.5
     assert list(points.y) == list(points.customdata)
     assert len(points.y) == scores.MOST_POINTS

@@ -14,7 +14,7 @@ from vesselslope_dashboard._resources import PACKAGE
 from vesselslope_dashboard.ui import widgets, workspace
 
 TABS = {
-    "data": ("data tabs", ["Measured curves", "Smoothed curves"]),
+    "data": ("data tabs", ["Measured curves", "Smoothed curves", "Before and after lining up"]),
     "components": ("component tabs", ["Shapes", "Variation explained", "Try your own scores"]),
     "scores": ("score tabs", ["Boxplots", "Scatter", "Table"]),
     "vessel": ("vessel tabs", ["One {}", "All {}s", "Thresholds"]),
@@ -55,6 +55,10 @@ def press(app, label):
     return next(button for button in app.button if button.label == label).click().run()
 
 
+def line_up(app, how):
+    return next(box for box in app.selectbox if box.label == "Line up").set_value(how).run()
+
+
 def text(app):
     return "\n".join(
         one.value for kind in (app.markdown, app.caption, app.info, app.warning) for one in kind
@@ -64,6 +68,9 @@ def text(app):
 def test_it_opens_on_the_simulated_sample_with_results(app):
     assert "Simulated data" in text(app)
     assert len(app.get("plotly_chart")) == 5
+    assert "lined up by lesion" in text(app)
+    assert "A higher score means a tighter stenosis with a larger drop" in text(app)
+    line_up(app, "none")
     assert text(app).count("Acts mostly between") == 5
     assert text(app).count("not a medical device") == 1
 
@@ -101,7 +108,7 @@ def test_settings_survive_page_switches_and_give_the_engine_s_scores(app):
     app.number_input(key="smoothing qfr").set_value(2.0).run()
     visit(app, "vessel")
     shown = visit(app, "scores", "Table").dataframe[0].value.filter(like="Score")
-    model = vs.DerivativeMFPCA("direct", 3, 2, "none", smoothing={"qfr": 2.0})
+    model = vs.DerivativeMFPCA("direct", 3, 2, "none", smoothing={"qfr": 2.0}, align="lesion")
     np.testing.assert_allclose(shown, model.fit_transform(vs.read_cohort(STUDY)))
 
 
@@ -150,7 +157,8 @@ def test_bare_pdpa_is_asked_about(app):
 def test_paper_settings_are_a_preset(app):
     app.slider(key="k").set_value(2).run()
     model = space(app.toggle(key="paper").set_value(True).run()).analysis().model
-    assert (model.weights, model.smoothing, model.eigenfunctions_.shape) == (
+    assert (model.align, model.weights, model.smoothing, model.eigenfunctions_.shape) == (
+        "none",
         "none",
         0.1,
         (5, 2, 1001),
@@ -187,8 +195,9 @@ def test_no_widget_repeats_work_that_it_does_not_affect(app, monkeypatch):
     app.selectbox(key="method").set_value("dmkl")
     visit(app, "scores")
     monkeypatch.setattr(vs.DerivativeMFPCA, "fit", None)
+    first = space(app).dataset.selected
     assert not press(visit(app, "vessel"), "Next").error
-    assert space(app).dataset.selected == 1
+    assert space(app).dataset.selected == first + 1
 
 
 def test_remembered_results_are_bounded(app):
@@ -199,7 +208,7 @@ def test_remembered_results_are_bounded(app):
 
 def test_the_vessel_page_shows_the_engine_s_measures_whatever_the_model(app, sample):
     summary, lesions = vs.measure_vessels(sample[[1]])
-    press(visit(app, "vessel"), "Next")
+    visit(app, "vessel")  # on the second, since the first has no lesion
     shown = {metric.label: metric.value for metric in app.metric}
     assert shown["Distal QFR"] == f"{summary.distal_qfr[0]:.2f}"
     assert (shown["PPG"], shown["Pattern by rule"]) == (f"{summary.ppg[0]:.2f}", "focal")
@@ -233,6 +242,7 @@ def test_patterns_are_tested_on_request(app):
     press(app, "Test the classifier")
     assert app.table[0].value["Predicted from"].tolist() == [
         "Scores",
+        "Scores and positions",
         "Scores and measures",
         "PPG alone",
         "The rule",
@@ -246,7 +256,7 @@ def test_new_vessels_are_scored_against_the_cohort_or_a_saved_model(app, sample)
     fixtures = ROOT / "tests" / "fixtures"
     new = pd.read_csv(fixtures / "format_1_simulated_vessels.csv")
     upload(visit(app, "new"), new, key="newcomers 0")
-    expected = vs.DerivativeMFPCA().fit(sample).transform(vs.read_cohort(new))
+    expected = vs.DerivativeMFPCA(align="lesion").fit(sample).transform(vs.read_cohort(new))
     np.testing.assert_allclose(app.dataframe[-1].value.filter(like="Score"), expected)
     chances = visit(app, "new", "Predicted labels").dataframe[-1].value.filter(like="Chance")
     np.testing.assert_allclose(chances.sum(axis=1), 1, atol=0.02)
@@ -271,6 +281,9 @@ def test_the_simulation_runs_from_its_button_and_is_kept(app):
 
 
 def test_bands_are_added_on_request(app):
-    press(upload(app, vessels(14)), "Add 95% bands")
+    upload(app, vessels(14)).segmented_control(key="shown as vessel 1 True").set_value(
+        "Slope"
+    ).run()
+    press(app, "Add 95% bands")
     assert not app.error
     assert "They allow for the bias of smoothing" in text(app)

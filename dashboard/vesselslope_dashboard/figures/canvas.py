@@ -143,6 +143,13 @@ class Canvas:
             label = {"text": safe.chart(text), "font": {"color": colour, "size": 11}}
             self.layout["annotations"].append(place | label | refs)
 
+    def heading(self, panel: int, text: str, remark: str = "") -> None:
+        x, y = self.axes(panel)
+        place = {"x": 0, "y": 1, "xref": f"{x} domain", "yref": f"{y} domain", "showarrow": False}
+        shown = f"<b>{safe.chart(text)}</b><br>{safe.chart(remark, 48)} "
+        style = {"xanchor": "left", "yanchor": "bottom", "align": "left", "text": shown}
+        self.layout["annotations"].append(place | style)
+
     def figure(self) -> go.Figure:
         return go.Figure({"data": self._traces, "layout": self.layout}, _validate=False)
 

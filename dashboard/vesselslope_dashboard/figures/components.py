@@ -1,6 +1,7 @@
 """The mean derivative and the components about it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -10,8 +11,8 @@ from vesselslope._quantities import Quantity
 from vesselslope._types import FloatArray
 from vesselslope.evaluation._bootstrap import Bootstrap
 from vesselslope.methods._registry import METHODS
-from vesselslope_dashboard._component_wording import SD_SHOWN
-from vesselslope_dashboard._wording import feature_name, position_axis, value_axis
+from vesselslope_dashboard._wording import feature_name, value_axis
+from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
     HIGHER,
@@ -20,6 +21,7 @@ from vesselslope_dashboard.figures.colours import (
     METHOD_COLOURS,
     METHOD_DASHES,
     NEUTRAL,
+    faded,
     feature_colour,
 )
 
@@ -27,12 +29,12 @@ from vesselslope_dashboard.figures.colours import (
 def component_figure(
     analysis: Analysis, component: int, scaled: bool = True, bands: Bootstrap | None = None
 ) -> go.Figure:
-    """The mean plus and minus one eigenfunction: at two SDs of its score, or as in the paper."""
+    """The mean plus and minus one eigenfunction: at a high and a low score, or as in the paper."""
     model = analysis.model
-    size = SD_SHOWN * np.sqrt(model.eigenvalues_[component]) if scaled else 1.0
-    names = (f"High score (+{SD_SHOWN} SD)", f"Low score (−{SD_SHOWN} SD)")
-    if not scaled:
-        names = ("Mean + eigenfunction", "Mean − eigenfunction")
+    low, high = analysis.score_range(component) if scaled else (-1.0, 1.0)
+    names = (
+        ("High score", "Low score") if scaled else ("Mean + eigenfunction", "Mean − eigenfunction")
+    )
     canvas, panels = _feature_panels(analysis, row_height=170)
     for index, (x, per_unit) in enumerate(panels):
         mean = model.mean_[index] * per_unit
@@ -40,11 +42,11 @@ def component_figure(
             lower, upper = (side[index] * per_unit for side in bands.mean[1:])
             canvas.band(index, x, lower, upper, INK)
         canvas.line(index, x, mean, INK, "Mean")
-        for sign, colour, name, dash in (
-            (1, HIGHER, names[0], "solid"),
-            (-1, LOWER, names[1], "dot"),
+        for size, colour, name, dash in (
+            (high, HIGHER, names[0], "solid"),
+            (low, LOWER, names[1], "dot"),
         ):
-            step = sign * size * per_unit
+            step = size * per_unit
             if bands:
                 lower, upper = (
                     mean + step * side[component, index] for side in bands.eigenfunctions[1:]
@@ -52,6 +54,31 @@ def component_figure(
                 canvas.band(index, x, lower, upper, colour)
             shifted = mean + step * model.eigenfunctions_[component, index]
             canvas.line(index, x, shifted, colour, name, dash=dash)
+    return canvas.figure()
+
+
+def extremes_figure(analysis: Analysis, component: int) -> go.Figure:
+    """The average curve at a high and at a low score. A diameter is drawn as the lumen itself."""
+    cohort = analysis.cohort
+    canvas, panels = _feature_panels(analysis, row_height=170, order=0)
+    low, high = analysis.extremes[component]
+    for index, (feature, (x, _)) in enumerate(zip(cohort.features, panels, strict=True)):
+        for curve, colour, name, dash in (
+            (high[index], HIGHER, "High score", "solid"),
+            (low[index], LOWER, "Low score", "dot"),
+        ):
+            if feature != cohort.diameter_feature:
+                canvas.line(index, x, curve, colour, name, dash=dash)
+                continue
+            wall = np.r_[x, x[::-1]], np.r_[curve, -curve[::-1]] / 2
+            fill: dict[str, Any] = {
+                "fill": "toself",
+                "fillcolor": faded(colour, 0.25 if dash == "solid" else 0.08),
+            }
+            canvas.line(index, *wall, colour, name, 2, dash, hoverinfo="skip", **fill)
+            canvas.y_axis(
+                index, Quantity("Lumen", value_axis(cohort, feature, 0).unit), zeroline=False
+            )
     return canvas.figure()
 
 
@@ -117,14 +144,15 @@ def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Fi
 
 
 def _feature_panels(
-    analysis: Analysis, row_height: int
+    analysis: Analysis, row_height: int, order: int | None = None
 ) -> tuple[Canvas, list[tuple[FloatArray, float]]]:
     """A panel for each feature, with its positions and what scales its derivative."""
-    cohort, model, panels = analysis.cohort, analysis.model, []
+    model, panels = analysis.model, []
     canvas = Canvas(len(model.features_), 2, row_height=row_height)
     for index, feature in enumerate(model.features_):
-        axis = analysis.shared_axis(feature)
-        canvas.x_axis(index, position_axis(cohort, axis.is_relative))
-        canvas.y_axis(index, value_axis(cohort, feature, model.order, axis.is_relative))
-        panels.append((axis.position, axis.length**-model.order))
+        panels.append(
+            label_shared_panel(
+                canvas, index, analysis, feature, model.order if order is None else order
+            )
+        )
     return canvas, panels

@@ -7,12 +7,15 @@ from vesselslope import Cohort
 from vesselslope._analysis import Analysis
 from vesselslope._types import FloatArray, IntArray
 from vesselslope_dashboard._wording import position_axis, value_axis
+from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import faded, label_groups
 from vesselslope_dashboard.figures.scores import drawn
 
 MOST_CURVES = 200
 _POINTS_DRAWN = 130
+# Each point's curve, position and value.
+_Points = tuple[IntArray, FloatArray, FloatArray]
 
 
 def raw_figure(cohort: Cohort) -> go.Figure:
@@ -26,33 +29,47 @@ def smoothed_figure(analysis: Analysis) -> go.Figure:
     every = max(len(analysis.model.grid_) // _POINTS_DRAWN, 1)
     features = []
     for profiles in analysis.profiles(rows).values():
-        x, y = profiles.position[:, ::every], profiles.smooth[:, ::every]
-        features.append((np.repeat(np.arange(len(rows)), x.shape[1]), x.ravel(), y.ravel()))
+        features.append(_flat(profiles.position[:, ::every], profiles.smooth[:, ::every]))
     return _figure(analysis.cohort, rows, features)
 
 
-def _figure(
-    cohort: Cohort, rows: IntArray, features: list[tuple[IntArray, FloatArray, FloatArray]]
-) -> go.Figure:
-    """One broken line for each label, which redraws much faster than one for each curve."""
+def lined_up_figure(analysis: Analysis) -> go.Figure:
+    """Each feature's own derivatives, before lining up and after."""
+    cohort, model = analysis.cohort, analysis.model
+    rows, canvas = drawn(len(cohort), MOST_CURVES), Canvas(2 * len(cohort.features), 2)
+    every = max(len(model.grid_) // (2 * _POINTS_DRAWN) + 1, 1)
+    after = analysis.lined_up(rows, model.order)
+    for index, (feature, before) in enumerate(analysis.profiles(rows).items()):
+        canvas.x_axis(2 * index, position_axis(cohort))
+        canvas.y_axis(2 * index, value_axis(cohort, feature, model.order))
+        x, per_unit = label_shared_panel(canvas, 2 * index + 1, analysis, feature, model.order)
+        pairs = (
+            (before.position, before.own),
+            (np.tile(x, (len(rows), 1)), per_unit * after[:, index]),
+        )
+        for panel, (across, up) in enumerate(pairs, 2 * index):
+            _draw(canvas, panel, cohort, rows, _flat(across[:, ::every], up[:, ::every]))
+    return canvas.figure()
+
+
+def _flat(x: FloatArray, y: FloatArray) -> _Points:
+    return np.repeat(np.arange(len(x)), x.shape[1]), x.ravel(), y.ravel()
+
+
+def _figure(cohort: Cohort, rows: IntArray, features: list[_Points]) -> go.Figure:
     canvas = Canvas(len(features), 2, row_height=280)
-    opacity = float(np.clip(40 / len(rows), 0.45, 1))
-    for panel, (feature, (curve, x, y)) in enumerate(
-        zip(cohort.observations, features, strict=True)
-    ):
-        for group in label_groups(cohort.labels):
-            chosen = group.members[rows][curve]
-            breaks = np.flatnonzero(np.diff(curve[chosen])) + 1
-            line = (np.insert(values[chosen], breaks, np.nan) for values in (x, y))
-            canvas.line(
-                panel,
-                next(line),
-                next(line),
-                faded(group.colour, opacity),
-                group.name,
-                1.2,
-                hoverinfo="skip",
-            )
+    for panel, (feature, points) in enumerate(zip(cohort.observations, features, strict=True)):
+        _draw(canvas, panel, cohort, rows, points)
         canvas.x_axis(panel, position_axis(cohort))
         canvas.y_axis(panel, value_axis(cohort, feature, 0))
     return canvas.figure()
+
+
+def _draw(canvas: Canvas, panel: int, cohort: Cohort, rows: IntArray, points: _Points) -> None:
+    """One broken line for each label, which redraws much faster than one for each curve."""
+    curve, opacity = points[0], float(np.clip(40 / len(rows), 0.45, 1))
+    for group in label_groups(cohort.labels):
+        chosen = group.members[rows][curve]
+        breaks = np.flatnonzero(np.diff(curve[chosen])) + 1
+        x, y = (np.insert(values[chosen], breaks, np.nan) for values in points[1:])
+        canvas.line(panel, x, y, faded(group.colour, opacity), group.name, 1.2, hoverinfo="skip")

@@ -1,6 +1,6 @@
 """Scores by label, against each other, and one curve's against the cohort's."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,11 @@ from vesselslope._analysis import Analysis
 from vesselslope._quantities import Quantity
 from vesselslope._types import FloatArray, IntArray
 from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._wording import label_name
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import HIGHER, NEUTRAL, faded, label_groups
 
 MOST_POINTS = 600
-_CLUSTERS_IN_A_ROW = 6
+_PANELS_IN_A_ROW = 3
 _GOLDEN_STEP = 0.6180339887
 
 
@@ -28,35 +27,29 @@ def drawn(n_curves: int, most: int) -> IntArray:
     return np.sort(np.random.default_rng(0).choice(n_curves, most, replace=False))
 
 
-def boxplots_figure(cohort: Cohort, scores: FloatArray, titles: Sequence[str] = ()) -> go.Figure:
-    """A cluster of boxes for each column of scores. Boxes use every curve, points perhaps not."""
+def boxplots_figure(
+    cohort: Cohort, columns: Mapping[Quantity, FloatArray], remarks: Sequence[str] = ()
+) -> go.Figure:
+    """A panel for each (N,) column, under any remark. Boxes use every curve, points perhaps not."""
     groups, shown = label_groups(cohort.labels), drawn(len(cohort), MOST_POINTS)
-    titles = titles or [f"Score {column + 1}" for column in range(scores.shape[1])]
-    panels = np.array_split(np.arange(len(titles)), -(-len(titles) // _CLUSTERS_IN_A_ROW))
-    canvas, width = (
-        Canvas(len(panels), row_height=330 if len(panels) == 1 else 230),
-        0.8 / len(groups),
-    )
-    jitter = 0.6 * width * (np.arange(len(cohort)) * _GOLDEN_STEP % 1 - 0.5)
-    for panel, columns in enumerate(panels):
-        for index, group in enumerate(groups):
-            places = columns + (index - (len(groups) - 1) / 2) * width
-            name, rows = group.name if any(cohort.labels) else "", shown[group.members[shown]]
-            add_boxes(
-                canvas,
-                panel,
-                places,
-                scores[group.members][:, columns],
-                group.colour,
-                name,
-                0.85 * width,
-            )
-            x, y = np.add.outer(jitter[rows], places).ravel(), scores[rows][:, columns].ravel()
-            marker = {"color": group.colour, "size": 5}
-            _add_points(canvas, panel, cohort, np.repeat(rows, len(columns)), x, y, marker, name)
-        canvas.x_axis(panel, tickvals=columns.tolist(), ticktext=[titles[one] for one in columns])
-        canvas.y_axis(panel, Quantity("Score", "0 is the mean"))
-    canvas.layout["legend"]["title"] = {"text": safe.chart(label_name(cohort)), "side": "left"}
+    canvas = Canvas(len(columns), _PANELS_IN_A_ROW, row_height=165, t=44, b=34)
+    jitter = 0.5 * (np.arange(len(cohort)) * _GOLDEN_STEP % 1 - 0.5)
+    for panel, (name, values) in enumerate(columns.items()):
+        for place, group in enumerate(groups):
+            members = group.members & np.isfinite(values)
+            if members.any():
+                add_boxes(canvas, panel, [place], values[members, None], group.colour)
+                rows, marker = shown[members[shown]], {"color": group.colour, "size": 4}
+                _add_points(canvas, panel, cohort, rows, place + jitter[rows], values[rows], marker)
+        names = [safe.chart(group.name, 48 // len(groups)) for group in groups]
+        canvas.x_axis(
+            panel,
+            tickvals=list(range(len(groups))),
+            ticktext=names,
+            range=[-0.5, len(groups) - 0.5],
+        )
+        canvas.y_axis(panel, Quantity(name.unit) if name.unit else None)
+        canvas.heading(panel, name.label, remarks[panel] if panel < len(remarks) else "")
     canvas.layout["hovermode"] = "closest"
     return canvas.figure()
 

@@ -6,7 +6,7 @@ import streamlit as st
 
 from vesselslope import Cohort
 from vesselslope._types import FloatArray
-from vesselslope.evaluation._classifier import regression, regression_inputs
+from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
 from vesselslope.evaluation._cross_validation import learnable_labels
 from vesselslope_dashboard._listings import roster_listing
 from vesselslope_dashboard.ui.widgets import note
@@ -30,7 +30,9 @@ def predicted_listing(space: Workspace, dataset: Dataset, scores: FloatArray) ->
 
     def inputs(of: Dataset, its_scores: FloatArray) -> FloatArray:
         return regression_inputs(
-            its_scores, of.measures(space.thresholds) if use_measures else None
+            its_scores,
+            timing_of(space.analysis().model, of.cohort),
+            of.measures(space.thresholds) if use_measures else None,
         )
 
     fitted = space.dataset.remember(

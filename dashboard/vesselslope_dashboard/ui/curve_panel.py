@@ -110,8 +110,8 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
         chart(vessel_figure(view, stents), "vessel chart")
         if analysis:
             note(
-                "The 95% band allows for measurement noise, but not for noise that runs along the "
-                "curve or for detail finer than the smoothing."
+                "The 95% band allows for measurement noise, but not for "
+                "detail finer than the smoothing."
             )
 
 

@@ -23,7 +23,7 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
         results, cohort = space.results(), space.cohort
         facts = [cohort.origin, counted(len(cohort), cohort.noun)]
         facts += [analysis_summary(results.analysis)] if results.analysis else []
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.title(title, anchor=False, width="content")
             if is_sample(cohort):
                 st.badge("Simulated data", color="orange")

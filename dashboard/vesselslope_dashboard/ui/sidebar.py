@@ -6,12 +6,13 @@ from typing import Any
 import streamlit as st
 
 from vesselslope import Cohort
+from vesselslope.alignment._stage import ALIGNMENTS, is_dense
 from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
 from vesselslope.smoothing._reml import ROUGHNESS_RANGE
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._presets import PAPER_K
-from vesselslope_dashboard._wording import DISCLAIMER, feature_name
+from vesselslope_dashboard._wording import ALIGNMENT_NAMES, DISCLAIMER, feature_name
 from vesselslope_dashboard.ui.widgets import method_title
 from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
 
@@ -67,6 +68,7 @@ def draw_sidebar(space: Workspace) -> None:
             help="How many shapes of variation to keep. More follow each curve more closely. "
             "Lesions and other clinical measures do not depend on it.",
         )
+        align = _choose_alignment(space.cohort)
         order = st.segmented_control(
             "Derivative",
             (0, 1, 2),
@@ -82,7 +84,28 @@ def draw_sidebar(space: Workspace) -> None:
         with st.expander("More settings"):
             more = _more_settings(space.cohort)
         st.caption(DISCLAIMER)
-    space.settings = Settings(method, n_components, order, **more)
+    space.settings = Settings(method, n_components, order, align, **more)
+
+
+def _choose_alignment(cohort: Cohort) -> str:
+    choices = [name for name in ALIGNMENTS if name != "lesion" or cohort.is_coronary]
+    usual = "lesion" if cohort.ratio_feature and is_dense(cohort) else "none"
+    is_paper = bool(st.session_state.get("paper"))
+    if is_paper:
+        choices, usual = ["none"], "none"
+    return st.selectbox(
+        "Line up",
+        choices,
+        choices.index(usual),
+        format_func=lambda name: ALIGNMENT_NAMES[name].capitalize(),
+        # A choice made for one kind of data is not carried over to another.
+        key=f"align {usual} {len(choices)}",
+        disabled=is_paper,
+        persist_state="session",
+        help="**By length** compares the same share of the way along, as in the paper. **By "
+        "lesion** first brings the lesions to one place, so that components describe their kind "
+        "and not their position. **Elastically** does so for the peaks and troughs of any curves.",
+    )
 
 
 def _more_settings(cohort: Cohort) -> dict[str, Any]:
@@ -102,7 +125,7 @@ def _more_settings(cohort: Cohort) -> dict[str, Any]:
         persist_state="session",
         on_change=lambda: st.session_state.update(k=PAPER_K) if st.session_state["paper"] else None,
         help="As in the application of Zhu et al.: λ = 0.1, 1001 points, no weights, K = 5 "
-        "and independent noise.",
+        "and neither lining up nor correlated noise.",
     )
     if paper:
         return {"paper": True}

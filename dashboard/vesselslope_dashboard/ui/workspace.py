@@ -4,6 +4,7 @@ import hashlib
 import io
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from vesselslope._analysis import Analysis
 from vesselslope._errors import TooManyComponentsError
 from vesselslope._parallel import Progress
 from vesselslope.coronary._thresholds import applied
+from vesselslope.coronary._vessel import measure_vessel
 from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._preview import Preview, preview
 from vesselslope.reading._read import build_cohort, survey
@@ -26,6 +28,7 @@ from vesselslope_dashboard.ui.widgets import progress_bar
 
 Result = TypeVar("Result")
 _REMEMBERED_OF_A_KIND = 8
+_SEARCHED = 30
 _serial_numbers = count()
 
 
@@ -36,6 +39,7 @@ class Settings:
     method: str = "dmfpca"
     n_components: int = PAPER_K
     order: int = 1
+    align: str = "none"
     weights: str | tuple[tuple[str, float], ...] = "balanced"
     smoothing: tuple[tuple[str, float | str], ...] = ()
     noise: str = "auto"
@@ -51,6 +55,7 @@ class Settings:
             weights,
             smoothing=smoothing,
             noise=self.noise,
+            align=self.align,
         )
         if self.paper:
             model.set_params(**paper_settings(self.n_components))
@@ -63,10 +68,19 @@ class Dataset:
 
     cohort: Cohort
     options: ReadOptions
-    selected: int = 0
     # Goes into widget keys, so that a choice made for one cohort is never applied to the next.
     serial: int = field(default_factory=lambda: next(_serial_numbers))
     _memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
+
+    @cached_property
+    def selected(self) -> int:
+        """The curve on show. At first it is one with a clear lesion, if there is any."""
+        for curve in range(min(len(self.cohort), _SEARCHED) * self.cohort.is_coronary):
+            vessel = measure_vessel(self.cohort, curve, Thresholds())
+            found = vessel.lesions if vessel.ruling else vessel.lumen and vessel.lumen.stenoses
+            if found and vessel.is_significant is not False and not vessel.caveats:
+                return curve
+        return 0
 
     def knows(self, kind: str, key: Hashable) -> bool:
         return key in self._memory.get(kind, {})

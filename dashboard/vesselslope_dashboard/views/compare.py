@@ -9,6 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from vesselslope._analysis import Analysis
+from vesselslope._quantities import Quantity
 from vesselslope._tables import scores_table
 from vesselslope._types import FloatArray
 from vesselslope.evaluation._comparison import held_out_errors, recommend
@@ -139,7 +140,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         "Scores of these methods (CSV)",
         "compared_scores.csv",
         lambda: to_csv(
-            pd.concat([scores_table(cohort, name, one) for name, one in scores.items()])
+            pd.concat(
+                [scores_table(replace(one, scores=scores[name])) for name, one in analyses.items()]
+            )
         ),
     )
 with st.container():
@@ -159,10 +162,14 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         )
     elif tab == "Scores":
         k = choose_component(n_components)
-        columns = np.column_stack([one[:, k] for one in scores.values()])
-        titles = [f"{method_title(method)}, score {k + 1}" for method in methods]
+        columns = [one[:, k] for one in scores.values()]
+        titles = [Quantity(f"{method_title(method)}, score {k + 1}") for method in methods]
         open_curve(
-            space, clickable_chart(boxplots_figure(cohort, columns, titles), "compared boxplots")
+            space,
+            clickable_chart(
+                boxplots_figure(cohort, dict(zip(titles, columns, strict=True))),
+                "compared boxplots",
+            ),
         )
         note(sampling_note(cohort, MOST_POINTS))
     elif tab == "Choose K":

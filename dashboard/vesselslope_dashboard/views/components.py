@@ -1,5 +1,7 @@
 """The shapes in which the curves' derivatives vary."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import streamlit as st
@@ -18,6 +20,7 @@ from vesselslope_dashboard._component_wording import (
 from vesselslope_dashboard.figures.components import (
     chosen_scores_figure,
     component_figure,
+    extremes_figure,
     variance_figure,
 )
 from vesselslope_dashboard.ui.header import draw_header
@@ -61,28 +64,41 @@ def bands_if(wanted: bool, space: Workspace, analysis: Analysis) -> Bootstrap | 
 
 def draw_shapes(space: Workspace, analysis: Analysis) -> None:
     noun, model = space.cohort.noun, analysis.model
+    views = {
+        f"{noun.capitalize()}s": f"The average of the tenth of {noun}s with the highest score, and "
+        "of the tenth with the lowest.",
+        wording.ORDER_NAMES[model.order].capitalize(): "The mean, and the mean moved along the "
+        f"component to a high and a low score. These show a direction, not a real {noun}.",
+        "Unscaled": "The mean plus and minus the eigenfunction itself, as in the paper.",
+    }
+    as_curves, scaled, _ = views
     with st.container(gap="xsmall"):
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(
-                f"Each component is one way in which {noun}s differ. A {noun}'s score says how "
-                f"much of it there is. The lines show a direction of change, not a real {noun}.",
-                width="stretch",
-            )
-            unscaled = st.toggle(
-                "Unscaled",
-                key="unscaled",
+        with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+            view = st.segmented_control(
+                "Show as",
+                list(views),
+                default=as_curves if model.align == "lesion" else scaled,
+                required=True,
+                key=f"shown as {noun} {model.order} {model.align == 'lesion'}",
                 persist_state="session",
-                help="Add the eigenfunction itself to the mean, as the paper does, and not two "
-                "standard deviations of it.",
+                label_visibility="collapsed",
             )
-            wanted = bands_button(space)
+            st.caption(
+                f"Each component is one way in which {noun}s differ. {views[view]}", width="stretch"
+            )
+            wanted = view != as_curves and bands_button(space)
         bands = bands_if(wanted, space, analysis)
     for k, neighbours in enumerate(close_neighbours(model)):
         with st.container(border=True, gap="xsmall"):
             shares = safe.markdown(shares_sentence(analysis, k))
-            st.markdown(f"**Component {k + 1}** · {shares}")
-            chart(component_figure(analysis, k, not unscaled, bands), f"component {k}")
-            st.markdown(safe.markdown(component_sentence(analysis, k)))
+            sentence = safe.markdown(component_sentence(analysis, k))
+            st.markdown(f"**Component {k + 1}** · {shares}  \n{sentence}")
+            figure = (
+                extremes_figure(analysis, k)
+                if view == as_curves
+                else component_figure(analysis, k, view == scaled, bands)
+            )
+            chart(figure, f"component {k}")
             if neighbours:
                 st.caption(f":material/warning: {neighbours_sentence(neighbours)}")
 
@@ -130,7 +146,7 @@ draw_header("Components", space)
 analysis = space.analysis()
 advice = space.dataset.remember(
     "advice",
-    (space.settings.smoothing, space.settings.noise, space.settings.paper),
+    replace(space.settings, method="", n_components=1),
     lambda: recommend(analysis.model, space.cohort),
 )
 with st.container():

@@ -7,7 +7,12 @@ from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import smoothing_listing
 from vesselslope_dashboard._resources import TEMPLATE
 from vesselslope_dashboard._wording import noise_sentence, sampling_note
-from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure, smoothed_figure
+from vesselslope_dashboard.figures.curves import (
+    MOST_CURVES,
+    lined_up_figure,
+    raw_figure,
+    smoothed_figure,
+)
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, note, text_table
@@ -40,10 +45,14 @@ if analysis:
     st.markdown("**Noise and smoothing**", help="To overrule either, see More settings.")
     st.markdown("  \n".join(sentences))
 
-for tab in lazy_tabs(["Measured curves", *["Smoothed curves"] * bool(analysis)], "data tabs"):
+tabs = ["Measured curves", *["Smoothed curves"] * bool(analysis)]
+tabs += ["Before and after lining up"] * bool(analysis and analysis.model.align != "none")
+for tab in lazy_tabs(tabs, "data tabs"):
     if tab == "Smoothed curves" and analysis:
         chart(smoothed_figure(analysis), "smoothed chart")
         text_table(smoothing_listing(analysis))
+    elif tab != tabs[0] and analysis:
+        chart(lined_up_figure(analysis), "lined-up chart")
     else:
         chart(raw_figure(cohort), "raw chart")
     note(sampling_note(cohort, MOST_CURVES))

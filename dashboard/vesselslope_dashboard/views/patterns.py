@@ -68,6 +68,8 @@ def draw_accuracy(result: CrossValidation) -> None:
 def draw_disagreements(space: Workspace, result: CrossValidation) -> None:
     cohort = space.cohort
     name = validation.WITH_MEASURES if choose_inputs(cohort) else validation.SCORES
+    if name == validation.SCORES and validation.WITH_TIMING in result.predictions:
+        name = validation.WITH_TIMING
     opinions = {"Classifier": result.usual_prediction(name)}
     if validation.RULE in result.predictions:
         opinions["By rule"] = result.usual_prediction(validation.RULE)

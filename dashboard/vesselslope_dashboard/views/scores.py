@@ -3,9 +3,10 @@
 import streamlit as st
 
 from vesselslope.evaluation._rank_tests import usable_labels
+from vesselslope_dashboard._component_wording import separation_remark
 from vesselslope_dashboard._export import scores_csv
 from vesselslope_dashboard._listings import rank_tests_listing, scores_listing
-from vesselslope_dashboard._wording import RANK_TEST_NOTE, sampling_note
+from vesselslope_dashboard._wording import RANK_TEST_NOTE, sampling_note, score_columns
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, scatter_figure
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
@@ -27,7 +28,9 @@ hint = f"Each point is a {cohort.noun}: click it to open it."
 for tab in lazy_tabs(["Boxplots", *["Scatter"] * (n_components > 1), "Table"], "score tabs"):
     if tab == "Boxplots":
         note(f"{hint} {sampling_note(cohort, MOST_POINTS)}")
-        open_curve(space, clickable_chart(boxplots_figure(cohort, analysis.scores), "boxplots"))
+        columns = score_columns(analysis)
+        remarks = [separation_remark(cohort.labels, values) for values in columns.values()]
+        open_curve(space, clickable_chart(boxplots_figure(cohort, columns, remarks), "boxplots"))
         if len(usable_labels(cohort.labels)) >= 2:
             st.markdown("**Do the scores differ between the groups?**")
             text_table(rank_tests_listing(analysis))

@@ -49,6 +49,11 @@ class Vessel:
         return round(self.pullback.distal, 2) <= self.cutoff
 
 
+def mm_per_unit(length: float, in_mm: bool) -> float:
+    like_mm = in_mm or _USUAL_LENGTH_MM[0] <= length <= _USUAL_LENGTH_MM[1]
+    return 1.0 if like_mm else _NOMINAL_LENGTH_MM / max(length, 1e-300)
+
+
 def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel:
     first, last = cohort.extent[curve]
     in_mm, caveats = cohort.position_name == POSITION_MM, list[str]()
@@ -68,8 +73,7 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
         in_mm = False
         caveats.append(f"A length of {last - first:g} mm is not a coronary's. Check the unit.")
 
-    like_mm = in_mm or _USUAL_LENGTH_MM[0] <= last - first <= _USUAL_LENGTH_MM[1]
-    scale = 1.0 if like_mm else _NOMINAL_LENGTH_MM / max(last - first, 1e-300)
+    scale = mm_per_unit(last - first, in_mm)
 
     def profile(feature: str | None) -> Observations | None:
         if feature is None:

@@ -59,9 +59,9 @@ def bootstrap(
 ) -> Bootstrap:
     """Bands for the mean, eigenfunctions and eigenvalues of a model that was fitted to `cohort`.
 
-    Patients are resampled with all their vessels. The basis, the P-spline penalty and the noise's
-    range are held at the model's; all else is refitted. The bands allow for the bias of smoothing.
-    The result depends on `seed` and not on `n_jobs`.
+    Patients are resampled with all their vessels. The basis, the P-spline penalty, the noise's
+    range and each curve's warp are held at the model's; all else is refitted. The bands allow for
+    the bias of smoothing. The result depends on `seed` and not on `n_jobs`.
     """
     n_resamples = whole_number("n_resamples", n_resamples, 10, 100_000)
     if getattr(model, "_fingerprint", None) != require_cohort(cohort).fingerprint:

@@ -1,6 +1,6 @@
 """Labels from scores, with or without the clinical measures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
@@ -27,7 +27,7 @@ _MEASURES = [
 
 
 class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Multinomial logistic regression on a cohort's scores.
+    """Multinomial logistic regression on a cohort's scores, and any positions that alignment found.
 
     Fitting refits the decomposition, so cross-validating this estimator leaks nothing. The classes
     are weighted equally, so probabilities are for a population in which each is as common.
@@ -79,7 +79,7 @@ class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _inputs(self, cohort: Cohort, scores: FloatArray) -> FloatArray:
         measures = measure_vessels(cohort, self.thresholds)[0] if self.use_measures else None
-        return regression_inputs(scores, measures)
+        return regression_inputs(scores, timing_of(self.decomposition_, cohort), measures)
 
 
 def regression() -> Pipeline:
@@ -91,9 +91,16 @@ def regression() -> Pipeline:
     )
 
 
-def regression_inputs(scores: FloatArray, measures: pd.DataFrame | None) -> FloatArray:
+def timing_of(model: DerivativeMFPCA, cohort: Cohort) -> list[FloatArray]:
+    """(N,) each of what the model's alignment takes out of the shapes."""
+    return list(model._fitted.scorer.warps(cohort.under_names(model.features_)).timing.values())
+
+
+def regression_inputs(
+    scores: FloatArray, timing: Iterable[FloatArray], measures: pd.DataFrame | None
+) -> FloatArray:
     """A score's sign tends to say where a lesion is, and its size whether there is one."""
-    columns = [scores, np.abs(scores), np.linalg.norm(scores, axis=1, keepdims=True)]
+    columns = [scores, np.abs(scores), np.linalg.norm(scores, axis=1, keepdims=True), *timing]
     if measures is not None:
         columns.append(np.asarray(measures[_MEASURES], float))
-    return np.hstack(columns)
+    return np.column_stack(columns)

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from vesselslope._cohort import Cohort, Domain, Observations
 from vesselslope._errors import InputError, TooManyComponentsError, quote
 from vesselslope._types import BoolArray, FloatArray
+from vesselslope.alignment._warps import NODES
 from vesselslope.methods._decomposition import leading_eigenpairs
 from vesselslope.methods._estimator import DerivativeMFPCA
 from vesselslope.smoothing._basis import derivative_frame
@@ -44,16 +45,19 @@ def held_out_errors(model: DerivativeMFPCA, cohort: Cohort, most: int, seed: int
     except TooManyComponentsError as error:
         refit.set_params(n_components=error.available).fit(training)
 
-    shapes = np.concatenate([refit.mean_[None], refit.eigenfunctions_])
-    for _ in range(model.order):
-        shapes = cumulative_trapezoid(shapes, refit.grid_, initial=0)
-    scores = np.column_stack([np.ones(len(cohort)), refit.scores_])
-    errors = np.empty(shapes.shape[:2])
-    for index, feature in enumerate(cohort.features):
-        points = Domain.of(cohort).to_unit(cohort, feature)
-        left = points.value.copy()
-        for k, shape in enumerate(shapes[:, index]):
-            left -= scores[points.curve, k] * np.interp(points.position, refit.grid_, shape)
+    fitted, n_kept = refit._fitted, len(refit.eigenvalues_)
+    warps, errors = fitted.scorer.warps(training), np.empty((n_kept + 1, len(cohort.features)))
+    lanes = 2 * np.arange(len(cohort))[:, None]  # keep the curves apart in one long axis
+    for k in range(n_kept + 1):
+        curves = fitted.refits(refit.scores_ * (np.arange(n_kept) < k), warps, NODES)
+        for _ in range(model.order):
+            curves = cumulative_trapezoid(curves, NODES, initial=0)
+        for index, feature in enumerate(cohort.features):
+            points = Domain.of(cohort).to_unit(cohort, feature)
+            places = points.position + 2 * points.curve
+            left = points.value - np.interp(
+                places, (NODES + lanes).ravel(), curves[:, index].ravel()
+            )
             missed = _less_constants(points, left, ~hidden[feature], model.order)[hidden[feature]]
             errors[k, index] = np.sqrt(np.mean(missed**2))
     return errors
@@ -101,7 +105,7 @@ def recommend(model: DerivativeMFPCA, cohort: Cohort) -> Recommendation:
         reason = f"{len(cohort)} {noun}s are too few for joint modelling to help"
         return Recommendation("dmfpca", reason)
     doubts, leading = [], []
-    for feature in model._smooth(cohort).features:
+    for feature in model._problem(cohort, 1).features:
         frame, covariance = derivative_frame(feature.basis, 1).from_coefficients, feature.covariance
         slopes = frame.T @ covariance.matrix @ frame
         doubts.append(np.trace(frame.T @ covariance.error_matrix @ frame) / np.trace(slopes))

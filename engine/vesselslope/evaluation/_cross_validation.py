@@ -15,13 +15,14 @@ from vesselslope._errors import InputError, listing
 from vesselslope._parallel import Progress, run_all
 from vesselslope._quantities import PATTERNS
 from vesselslope._types import IntArray
-from vesselslope.evaluation._classifier import regression, regression_inputs
+from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
 from vesselslope.methods._estimator import DerivativeMFPCA
 
 N_FOLDS = 5
 N_REPEATS = 3
-SCORES, WITH_MEASURES, PPG, RULE, MAJORITY = (
+SCORES, WITH_TIMING, WITH_MEASURES, PPG, RULE, MAJORITY = (
     "Scores",
+    "Scores and positions",
     "Scores and measures",
     "PPG alone",
     "The rule",
@@ -134,9 +135,11 @@ def _predict_fold(
     scores = np.zeros((len(cohort), len(model.eigenvalues_)))
     scores[seen], scores[test] = model.scores_, model.transform(cohort[test])
 
-    inputs = {SCORES: regression_inputs(scores, None)}
+    inputs = {SCORES: regression_inputs(scores, [], None)}
+    if timing := timing_of(model, cohort):
+        inputs[WITH_TIMING] = regression_inputs(scores, timing, None)
     if measures is not None:
-        inputs[WITH_MEASURES] = regression_inputs(scores, measures)
+        inputs[WITH_MEASURES] = regression_inputs(scores, timing, measures)
         if measures["ppg"].notna().any():
             inputs[PPG] = np.asarray(measures[["ppg"]], float)
     predictions = {

@@ -18,6 +18,7 @@ from vesselslope._cohort import Cohort, require_cohort
 from vesselslope._errors import InputError, TooManyComponentsError, counted, listing, quote
 from vesselslope._parallel import one_thread
 from vesselslope._types import FloatArray
+from vesselslope.alignment._stage import ALIGNMENTS, Aligned, align_cohort
 from vesselslope.methods import _parameters as check
 from vesselslope.methods import _storage as storage
 from vesselslope.methods._decomposition import Decomposition, Problem, count_for_share
@@ -77,6 +78,9 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     noise : {"auto", "independent", "correlated"}, float or {feature: one of those}
         Whether the noise runs along a curve; "auto" takes it to only on clear evidence. A number
         is its range, in the unit of position.
+    align : {"none", "lesion", "elastic"}
+        Warp each curve first, so that its lesions, or its peaks and troughs, lie with the others'.
+        The mean and the eigenfunctions are then on the aligned axis.
 
     Attributes
     ----------
@@ -113,6 +117,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n_grid: int = 401,
         n_expansion: int | None = None,
         noise: str | float | Mapping[str, str | float] = "auto",
+        align: str = "none",
     ) -> None:
         self.method = method
         self.n_components = n_components
@@ -123,6 +128,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.n_grid = n_grid
         self.n_expansion = n_expansion
         self.noise = noise
+        self.align = align
 
     def fit(self, X: Cohort, y: object = None) -> Self:
         """Fit to a cohort. Its smoothing is reused if only method, K, order or weights change."""
@@ -140,11 +146,21 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                     f"{cohort.origin}: the points are too few or too bunched to determine smooth "
                     "curves. Try another method or smoothing, or leave out the sparsest feature."
                 ) from None
-            n_kept = self._count_components(cohort, result, wanted)
-            self._adopt(Fitted.of(cohort, problem, result, n_kept), n_grid)
+            aligned, n_kept = self._align(cohort), self._count_components(cohort, result, wanted)
+            self._adopt(
+                Fitted.of(
+                    cohort,
+                    self._smooth(cohort),
+                    aligned.aligner if aligned else None,
+                    problem,
+                    result,
+                    n_kept,
+                ),
+                n_grid,
+            )
             self.scores_ = result.curves.centred @ self._fitted.scorer.to_scores
             self._fingerprint = cohort.fingerprint
-        for feature in problem.features:
+        for feature in self._smooth(cohort).features:
             if feature.curves.is_all_noise and self.order:
                 warnings.warn(all_noise(feature.name), stacklevel=2)
         if not self.converged_:
@@ -185,10 +201,26 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The bands take the mean, the penalty and the noise as known, and alike in every curve.
         """
         cohort, fitted = self._checked(X), self._fitted
-        data = fitted.scorer.reduce(cohort)
-        fits = zip(data, fitted.own_coefficients(data), strict=True)
-        estimate = [own @ one.basis.evaluate(self.grid_, fitted.order).T for one, own in fits]
-        return Band.around(np.stack(estimate, 1), BAND_REACH * fitted.own_errors(data, self.grid_))
+        units = fitted.scorer.points(cohort)
+        curves = fitted.scorer.own_curves(cohort, units)
+        estimate = np.stack([one.at(self.grid_, fitted.scorer.order) for one in curves], axis=1)
+        errors = fitted.own_errors(fitted.scorer.reduce(units), self.grid_)
+        return Band.around(estimate, BAND_REACH * errors)
+
+    def refit(self, X: Cohort) -> FloatArray:
+        """(M, P, G) the derivatives that the curves' scores stand for, like `own_derivatives`.
+
+        Unlike `inverse_transform`, this undoes any alignment.
+        """
+        cohort, scorer = self._checked(X), self._fitted.scorer
+        with one_thread():
+            return self._fitted.refits(scorer.score(cohort), scorer.warps(cohort), self.grid_)
+
+    def warps(self, X: Cohort) -> FloatArray:
+        """(M, G) each curve's unaligned position on [0, 1], at each point of `grid_`."""
+        cohort = self._checked(X)
+        with one_thread():
+            return self._fitted.scorer.warps(cohort).at(self.grid_)
 
     def save(self, path: str | os.PathLike[str] | IO[str]) -> None:
         """Write the model as JSON, without ids, points or scores. :func:`load_model` reads it."""
@@ -200,7 +232,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
             path.write(text)
 
     def _adopt(self, fitted: Fitted, n_grid: int) -> None:
-        scorer, space = fitted.scorer, DerivativeSpace(fitted.scorer.bases, fitted.order)
+        scorer, space = fitted.scorer, fitted.space
         self._fitted = fitted
         self._fitted_parameters = {
             name: dict(value) if isinstance(value, Mapping) else value
@@ -208,10 +240,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         }
         self.features_ = list(scorer.features)
         self.grid_ = np.linspace(0, 1, n_grid)
-        coordinates = np.vstack([scorer.centre @ space.from_coefficients, fitted.eigenfunctions])
-        functions = space.evaluate(coordinates, self.grid_)
-        self.mean_ = functions[0] + scorer.offsets[:, None] * (fitted.order == 0)
-        self.eigenfunctions_ = functions[1:]
+        functions = fitted.functions(self.grid_)
+        self.mean_, self.eigenfunctions_ = functions[0], functions[1:]
         self.weights_ = fitted.weighting.weights
         self.eigenvalues_ = fitted.eigenvalues
         self.explained_variance_ratio_ = fitted.eigenvalues / fitted.weighting.total_variance
@@ -230,6 +260,15 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         settings = check.feature_settings(cohort, self.smoothing, self.n_basis, self.noise)
         return smooth_cohort(cohort, settings)
 
+    def _align(self, cohort: Cohort) -> Aligned | None:
+        if not isinstance(self.align, str) or self.align not in ALIGNMENTS:
+            raise InputError(
+                f"align must be one of {listing(ALIGNMENTS)}, not {quote(self.align)}."
+            )
+        if self.align == "none":
+            return None
+        return align_cohort(cohort, self._smooth(cohort), self.align, self.order)
+
     def _problem(self, cohort: Cohort, wanted: float) -> Problem:
         order = check.whole_number("order", self.order, 0, 2)
         weights = check.feature_weights(self.weights, cohort)
@@ -237,7 +276,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         n_expansion = self.n_expansion
         if n_expansion is not None:
             n_expansion = check.whole_number("n_expansion", n_expansion, fewest, 10_000)
-        smoothed = self._smooth(cohort)
+        aligned = self._align(cohort)
+        smoothed = aligned.smoothed if aligned else self._smooth(cohort)
         space = DerivativeSpace([feature.basis for feature in smoothed.features], order)
         return Problem(cohort.origin, smoothed, space, weights, fewest, n_expansion)
 

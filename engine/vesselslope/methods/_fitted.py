@@ -2,15 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from vesselslope._cohort import Cohort, Domain
 from vesselslope._types import FloatArray
+from vesselslope.alignment._lesion import LesionAligner
+from vesselslope.alignment._stage import Aligner
+from vesselslope.alignment._warps import NODES, Warps
 from vesselslope.methods._decomposition import Choices, Decomposition, Problem, Weighting
-from vesselslope.methods._predictors import Predictor, pspline_smoother
+from vesselslope.methods._predictors import pspline_smoother
 from vesselslope.methods._scorer import Scorer
+from vesselslope.methods._space import DerivativeSpace
 from vesselslope.smoothing._crossproducts import CrossProducts
+from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,36 +27,47 @@ class Fitted:
     ----------
     eigenfunctions : (K, D)
         In the coordinates of the derivative space.
-    smoother
-        Gives a curve its own P-spline, whichever method made the components.
     smoothing
         For each feature, the basis size, the penalties and the noise.
     """
 
     scorer: Scorer
-    order: int
     eigenvalues: FloatArray
     next_eigenvalue: float
     eigenfunctions: FloatArray
     weighting: Weighting
-    smoother: Predictor
     smoothing: dict[str, dict[str, float]]
     choices: Choices
     converged: bool
     n_curves: int
 
     @classmethod
-    def of(cls, cohort: Cohort, problem: Problem, result: Decomposition, n_kept: int) -> "Fitted":
+    def of(
+        cls,
+        cohort: Cohort,
+        own: SmoothedCohort,
+        aligner: Aligner | None,
+        problem: Problem,
+        result: Decomposition,
+        n_kept: int,
+    ) -> "Fitted":
+        shapes, signs = result.components.eigenfunctions[:n_kept], np.ones(n_kept)
+        if isinstance(aligner, LesionAligner):
+            drawn = problem.space.evaluate(shapes, NODES)[:, cohort.features.index(aligner.feature)]
+            signs = aligner.worsening(drawn, problem.space.order)
         scorer = Scorer(
             list(cohort.features),
             Domain.of(cohort),
             list(problem.space.bases),
-            np.array([feature.offset for feature in problem.features]),
-            np.array([feature.noise_range for feature in problem.features]),
-            np.array([feature.length for feature in problem.features]),
+            np.array([feature.offset for feature in own.features]),
+            np.array([feature.noise_range for feature in own.features]),
+            np.array([feature.length for feature in own.features]),
+            pspline_smoother(own.features),
+            aligner,
+            problem.space.order,
             result.curves.predictor,
             result.curves.coefficients.mean(axis=0),
-            result.components.to_scores[:, :n_kept],
+            result.components.to_scores[:, :n_kept] * signs,
         )
         smoothing = {
             feature.name: {
@@ -63,34 +80,43 @@ class Fitted:
                 "shared_shapes": len(feature.curves.shapes),
                 "all_noise": feature.curves.is_all_noise,
             }
-            for feature in problem.features
+            for feature in own.features
         }
         return cls(
             scorer,
-            problem.space.order,
             result.components.eigenvalues[:n_kept],
             float(np.append(result.components.eigenvalues, 0)[n_kept]),
-            result.components.eigenfunctions[:n_kept],
+            shapes * signs[:, None],
             result.weighting,
-            pspline_smoother(problem.features),
             smoothing,
             result.choices,
             result.converged,
             len(cohort),
         )
 
-    def own_coefficients(self, data: Sequence[CrossProducts]) -> list[FloatArray]:
-        """For each feature, (M, B) the curves' own P-splines."""
-        features = zip(data, self.smoother.means, self.smoother.precisions, strict=True)
-        fits = [mean + one.minus(mean).solve(prior) for one, mean, prior in features]
-        return [fit + offset for fit, offset in zip(fits, self.scorer.offsets, strict=True)]
+    @cached_property
+    def space(self) -> DerivativeSpace:
+        return DerivativeSpace(self.scorer.bases, self.scorer.order)
+
+    def functions(self, grid: FloatArray) -> FloatArray:
+        """(1 + K, P, G) the mean derivative, and then the eigenfunctions."""
+        mean = self.scorer.centre @ self.space.from_coefficients
+        functions = self.space.evaluate(np.vstack([mean, self.eigenfunctions]), grid)
+        functions[0] += self.scorer.offsets[:, None] * (self.scorer.order == 0)
+        return functions
+
+    def refits(self, scores: FloatArray, warps: Warps, grid: FloatArray) -> FloatArray:
+        """(M, P, G) the derivatives that scores stand for, on each curve's unaligned axis."""
+        functions = self.functions(NODES if self.scorer.aligner else grid)
+        refits: FloatArray = functions[0] + np.tensordot(scores, functions[1:], axes=1)
+        return warps.restore(refits, grid, self.scorer.order) if self.scorer.aligner else refits
 
     def own_errors(self, data: Sequence[CrossProducts], grid: FloatArray) -> FloatArray:
-        """(M, P, G) the posterior standard deviation of those P-splines' derivatives."""
+        """(M, P, G) the posterior standard deviation of the own P-splines' derivatives."""
         errors = np.empty((data[0].n_curves, len(data), len(grid)))
         for index, (one, feature) in enumerate(zip(data, self.scorer.features, strict=True)):
-            design = one.basis.evaluate(grid, self.order)
-            for block, _, roots in one.inverse_roots(self.smoother.precisions[index]):
+            design = one.basis.evaluate(grid, self.scorer.order)
+            for block, _, roots in one.inverse_roots(self.scorer.smoother.precisions[index]):
                 spread = np.linalg.norm(design @ roots, axis=2)
                 errors[block, index] = self.smoothing[feature]["noise_sd"] * spread
         return errors

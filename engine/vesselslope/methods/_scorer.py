@@ -1,5 +1,6 @@
 """All that is needed to score unseen curves. It holds nothing about any one fitted curve."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from vesselslope._cohort import Cohort, Domain, Observations
 from vesselslope._errors import InputError, counted, listing, quote
 from vesselslope._types import BoolArray, FloatArray
+from vesselslope.alignment._lesion import LesionAligner
+from vesselslope.alignment._stage import Aligner
+from vesselslope.alignment._warps import OwnCurves, Warps
 from vesselslope.methods._predictors import Predictor
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
@@ -19,7 +23,7 @@ _MOST_OUTSIDE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """Points → spline coefficients → scores.
+    """Points → own smooths → aligned points → spline coefficients → scores.
 
     Attributes
     ----------
@@ -38,27 +42,51 @@ class Scorer:
     offsets: FloatArray
     noise_ranges: FloatArray
     lengths: FloatArray
+    smoother: Predictor
+    aligner: Aligner | None
+    order: int
     predictor: Predictor
     centre: FloatArray
     to_scores: FloatArray
 
     def score(self, cohort: Cohort) -> FloatArray:
-        coefficients = np.hstack(self.predictor.predict(self.reduce(cohort)))
+        units = self.points(cohort)
+        if self.aligner:
+            curves = self.own_curves(cohort, units)
+            warps = self.aligner.warps(cohort, curves)
+            units = [warps.carry(one, self.order) for one in curves]
+        coefficients = np.hstack(self.predictor.predict(self.reduce(units)))
         return (coefficients - self.centre) @ self.to_scores
 
-    def reduce(self, cohort: Cohort) -> list[CrossProducts]:
-        """Reduce a checked cohort as the fitted one was, without any points outside the domain."""
-        reduced = []
-        for index, feature in enumerate(self.features):
+    def warps(self, cohort: Cohort, curves: list[OwnCurves] | None = None) -> Warps:
+        if self.aligner is None:
+            return Warps(np.tile([0.0, 1.0], (len(cohort), 1)), np.ones(len(cohort)), {})
+        return self.aligner.warps(cohort, curves or self.own_curves(cohort, self.points(cohort)))
+
+    def points(self, cohort: Cohort) -> list[UnitPoints]:
+        """A checked cohort's points, without any outside the domain."""
+        units = []
+        for feature, length in zip(self.features, self.lengths, strict=True):
             unit = UnitPoints.of(cohort, feature, self.domain)
             if cohort.position_name != self.domain.position_name:
                 # The unit may be another, so the noise's range goes by the usual curve's length.
-                unit = replace(unit, position=unit.points.position * self.lengths[index])
-            unit = unit.where(~_outside(unit.points))
-            reduced.append(
-                unit.reduce(self.bases[index], self.offsets[index], self.noise_ranges[index])
+                unit = replace(unit, position=unit.points.position * length)
+            units.append(unit.where(~_outside(unit.points)))
+        return units
+
+    def reduce(self, units: Sequence[UnitPoints]) -> list[CrossProducts]:
+        each = zip(units, self.bases, self.offsets, self.noise_ranges, strict=True)
+        return [unit.reduce(basis, offset, noise) for unit, basis, offset, noise in each]
+
+    def own_curves(self, cohort: Cohort, units: Sequence[UnitPoints]) -> list[OwnCurves]:
+        """Each curve's own P-spline, whichever method made the components."""
+        own = self.smoother.predict(self.reduce(units))
+        return [
+            OwnCurves(name, unit, fits, offset, self.domain.spans(cohort, name)[1])
+            for name, unit, fits, offset in zip(
+                self.features, units, own, self.offsets, strict=True
             )
-        return reduced
+        ]
 
     def check(self, cohort: Cohort) -> list[str]:
         """Refuse a cohort unlike the fitted one. Returns any warnings about one that will do."""
@@ -69,7 +97,8 @@ class Scorer:
                 "The role 'feature' keeps a column as it is."
             )
         own_domain = self.domain.kind == "own"
-        if not own_domain and cohort.position_name != self.domain.position_name:
+        needs_unit = not own_domain or isinstance(self.aligner, LesionAligner)
+        if needs_unit and cohort.position_name != self.domain.position_name:
             raise InputError(
                 f"{cohort.origin}: positions are {quote(cohort.position_name)}, but the model was "
                 f"fitted on {quote(self.domain.position_name)}. Use the same name and unit."

@@ -14,6 +14,9 @@ import numpy as np
 from vesselslope._cohort import Domain
 from vesselslope._errors import InputError
 from vesselslope._types import FloatArray
+from vesselslope.alignment._elastic import GRID, N_TIMING_SCORES, ElasticAligner
+from vesselslope.alignment._lesion import LesionAligner
+from vesselslope.alignment._stage import Aligner
 from vesselslope.methods import _parameters as check
 from vesselslope.methods._decomposition import Weighting
 from vesselslope.methods._fitted import Fitted
@@ -39,10 +42,11 @@ def to_json(parameters: Mapping[str, object], fitted: Fitted) -> str:
         "noise_ranges": scorer.noise_ranges,
         "lengths": scorer.lengths,
         "predictor": _predictor_fields(scorer.predictor),
-        "smoother": _predictor_fields(fitted.smoother),
+        "smoother": _predictor_fields(scorer.smoother),
+        "aligner": _aligner_fields(scorer.aligner),
         "centre": scorer.centre,
         "to_scores": scorer.to_scores,
-        "order": fitted.order,
+        "order": scorer.order,
         "eigenvalues": fitted.eigenvalues,
         "next_eigenvalue": fitted.next_eigenvalue,
         "eigenfunctions": fitted.eigenfunctions,
@@ -83,12 +87,17 @@ def from_json(text: str | bytes, name: str) -> tuple[dict[str, Any], Fitted]:
 
 
 def _from_1(model: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew only independent noise."""
+    """Format 1 knew only independent noise, and no alignment."""
     zeros, parameters = (
         [0.0] * len(model["features"]),
         model["parameters"] | {"noise": "independent"},
     )
-    return model | {"noise_ranges": zeros, "lengths": zeros, "parameters": parameters}
+    return model | {
+        "noise_ranges": zeros,
+        "lengths": zeros,
+        "aligner": None,
+        "parameters": parameters,
+    }
 
 
 def _checksum(model: object) -> str:
@@ -101,6 +110,39 @@ def _predictor_fields(predictor: Predictor) -> dict[str, object]:
         for one in predictor.loadings
     ]
     return {"means": predictor.means, "precisions": predictor.precisions, "loadings": loadings}
+
+
+def _aligner_fields(aligner: Aligner | None) -> dict[str, object] | None:
+    if isinstance(aligner, LesionAligner):
+        return {
+            "kind": "lesion",
+            "feature": aligner.feature,
+            "length": aligner.length,
+            "width": aligner.width,
+        }
+    if isinstance(aligner, ElasticAligner):
+        shapes: dict[str, object] = {
+            "template": aligner.template,
+            "timing_axes": aligner.timing_axes,
+        }
+        return {"kind": "elastic", "sizes": aligner.sizes, **shapes}
+    return None
+
+
+def _aligner(fields: dict[str, Any] | None, features: list[str]) -> Aligner | None:
+    if fields is None:
+        return None
+    if fields["kind"] == "lesion":
+        return LesionAligner(
+            features[features.index(fields["feature"])],
+            float(fields["length"]),
+            float(fields["width"]),
+        )
+    return ElasticAligner(
+        _array(fields["sizes"], len(features)),
+        _array(fields["template"], len(features), len(GRID)),
+        _array(fields["timing_axes"], N_TIMING_SCORES, len(GRID)),
+    )
 
 
 def _fitted(model: dict[str, Any]) -> Fitted:
@@ -121,18 +163,19 @@ def _fitted(model: dict[str, Any]) -> Fitted:
         _array(model["offsets"], n_features),
         noise_ranges,
         _array(model["lengths"], n_features),
+        _predictor(model["smoother"], sizes, widths),
+        _aligner(model["aligner"], features),
+        order,
         _predictor(model["predictor"], sizes, widths),
         _array(model["centre"], n_coefficients),
         _array(model["to_scores"], n_coefficients, n_kept),
     )
     return Fitted(
         scorer,
-        order,
         _array(model["eigenvalues"], n_kept),
         float(model["next_eigenvalue"]),
         _array(model["eigenfunctions"], n_kept, n_coefficients - order * n_features),
         Weighting(_array(model["weights"], n_features), _array(model["variances"], n_features)),
-        _predictor(model["smoother"], sizes, widths),
         model["smoothing"],
         model["choices"],
         bool(model["converged"]),

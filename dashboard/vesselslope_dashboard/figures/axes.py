@@ -1,0 +1,24 @@
+"""The axes of a panel that shows something of the whole cohort."""
+
+from vesselslope._analysis import Analysis
+from vesselslope._quantities import Quantity
+from vesselslope._types import FloatArray
+from vesselslope.alignment._lesion import MAIN
+from vesselslope_dashboard._wording import position_axis, value_axis
+from vesselslope_dashboard.figures.canvas import Canvas
+
+
+def label_shared_panel(
+    canvas: Canvas, panel: int, analysis: Analysis, feature: str, order: int
+) -> tuple[FloatArray, float]:
+    """Returns the positions to draw at, and what to multiply a derivative of that order by."""
+    cohort, axis = analysis.cohort, analysis.shared_axis(feature)
+    canvas.y_axis(panel, value_axis(cohort, feature, order, axis.kind == "relative"))
+    if axis.kind == "lesion":
+        places = {"tickvals": [10, 100 * MAIN, 90], "ticktext": ["Proximal", "Lesion", "Distal"]}
+        canvas.x_axis(panel, Quantity("Along the vessel"), range=[0, 100], **places)
+    else:
+        title = position_axis(cohort, axis.kind == "relative")
+        lined_up = ", lined up" * (analysis.model.align != "none")
+        canvas.x_axis(panel, Quantity(title.label + lined_up, title.unit))
+    return axis.position, axis.length**-order

@@ -1,0 +1,66 @@
+"""The stage between smoothing each curve by itself and the methods."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from vesselslope._cohort import Cohort, Domain
+from vesselslope._errors import InputError
+from vesselslope.alignment._elastic import ElasticAligner
+from vesselslope.alignment._lesion import LesionAligner
+from vesselslope.alignment._warps import OwnCurves, Warps
+from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
+
+Aligner = LesionAligner | ElasticAligner
+ALIGNERS: dict[str, type[Aligner]] = {"lesion": LesionAligner, "elastic": ElasticAligner}
+ALIGNMENTS = ("none", *ALIGNERS)
+_FEWEST_POINTS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """The rule that was learnt, the fitted curves' warps, and their smoothing once aligned."""
+
+    aligner: Aligner
+    warps: Warps
+    smoothed: SmoothedCohort
+
+
+# Only the last is kept for each smoothing, which spares the work when K or the method changes.
+_remembered: WeakKeyDictionary[SmoothedCohort, tuple[str, int, Aligned]] = WeakKeyDictionary()
+
+
+def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int) -> Aligned:
+    if (known := _remembered.get(smoothed)) and known[:2] == (kind, order):
+        return known[2]
+    if not is_dense(cohort):
+        raise InputError(
+            f"{cohort.origin}: a usual {cohort.noun} has under {_FEWEST_POINTS} points, too few to "
+            "tell where its peaks and drops lie. Analyse them without lining up."
+        )
+    curves = [
+        OwnCurves(
+            one.name,
+            one.unit,
+            one.curves.mean + one.curves.departures,
+            one.offset,
+            Domain.of(cohort).spans(cohort, one.name)[1],
+        )
+        for one in smoothed.features
+    ]
+    aligner = ALIGNERS[kind].fit(cohort, curves)
+    warps = aligner.warps(cohort, curves)
+    features = [
+        one.again(warps.carry(own, order), same_penalty=False)
+        for one, own in zip(smoothed.features, curves, strict=True)
+    ]
+    aligned = Aligned(aligner, warps, SmoothedCohort(features))
+    _remembered[smoothed] = (kind, order, aligned)
+    return aligned
+
+
+def is_dense(cohort: Cohort) -> bool:
+    """Whether the curves have points enough to be aligned."""
+    counts = (points.counts(len(cohort)) for points in cohort.observations.values())
+    return any(np.median(one) >= _FEWEST_POINTS for one in counts)

@@ -1,0 +1,123 @@
+"""Warps, and the carrying of points and of refits between a curve's own axis and the aligned one.
+
+What is aligned is the derivative itself, x'(γ(t)), and not the derivative of the warped curve. So a
+lesion keeps its steepness, and a nearly flat warp blows nothing up.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from vesselslope._cohort import Observations
+from vesselslope._types import FloatArray
+from vesselslope.smoothing._basis import Basis
+from vesselslope.smoothing._points import UnitPoints
+
+NODES = np.linspace(0, 1, 401)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnCurves:
+    """One feature's own smooths, which warps are found from.
+
+    Attributes
+    ----------
+    coefficients : (N, B)
+        Of the values less `offset`.
+    lengths : (N,)
+        What maps onto [0, 1], in the file's unit.
+    """
+
+    name: str
+    unit: UnitPoints
+    coefficients: FloatArray
+    offset: float
+    lengths: FloatArray
+
+    def at(self, grid: FloatArray, order: int) -> FloatArray:
+        """(N, G) the derivatives of that order."""
+        values = Basis(self.coefficients.shape[1]).evaluate(grid, order) @ self.coefficients.T
+        return np.asarray(values.T + self.offset * (order == 0), float)
+
+    def seen(self, grid: FloatArray) -> FloatArray:
+        """(N, G) one between a curve's first and last point, and zero beyond."""
+        first, last = self.unit.points.extent(self.unit.n_curves).T[..., None]
+        return np.asarray((grid >= first - 1e-9) & (grid <= last + 1e-9), float)
+
+
+@dataclass(frozen=True, eq=False)
+class Warps:
+    """Where each curve is read from.
+
+    Attributes
+    ----------
+    positions : (N, nodes)
+        The curve's unaligned position at each node of the aligned axis.
+    stretch : (N,)
+        What a derivative on [0, 1] is multiplied by, once for each order, on being aligned.
+    timing : {name: (N,)}
+        What the warps take out of the shapes, in shares of the length. NaN where it does not apply.
+    """
+
+    positions: FloatArray
+    stretch: FloatArray
+    timing: dict[str, FloatArray]
+
+    def at(self, grid: FloatArray) -> FloatArray:
+        return rows_at(self.positions, grid)
+
+    def carry(self, own: OwnCurves, order: int) -> UnitPoints:
+        """Points on the aligned axis, of a curve whose derivative is the aligned derivative.
+
+        Each keeps its own departure from its smooth, so a method still sees the noise.
+        """
+        points, basis = own.unit.points, Basis(own.coefficients.shape[1])
+        lowered = Basis(basis.size - order, basis.degree - order)
+        derived = basis.n_segments**order * np.diff(own.coefficients, order)
+        rows = np.repeat(np.arange(len(derived)), len(NODES))
+        aligned = lowered.each_at(derived, rows, self.positions.ravel()).reshape(-1, len(NODES))
+        aligned *= self.stretch[:, None] ** order
+        for _ in range(order):
+            aligned = cumulative_trapezoid(aligned, NODES, initial=0)
+        if order:
+            aligned += own.coefficients.mean(axis=1, keepdims=True) - aligned.mean(
+                axis=1, keepdims=True
+            )
+
+        lanes = 2 * np.arange(len(derived))[:, None]  # keep the curves apart in one long axis
+        places, known = points.position + 2 * points.curve, (self.positions + lanes).ravel()
+        rates = np.gradient(self.positions, NODES, axis=1) / self.stretch[:, None]
+        position, smooth, rate = (
+            np.interp(places, known, one.ravel())
+            for one in (np.broadcast_to(NODES, aligned.shape), aligned, rates)
+        )
+        weight = rate**order
+        left = (
+            points.value
+            - own.offset
+            - basis.each_at(own.coefficients, points.curve, points.position)
+        )
+        carried = Observations(points.curve, position, own.offset + smooth + left / weight)
+        return replace(own.unit, points=carried, weight=weight)
+
+    def restore(self, aligned: FloatArray, grid: FloatArray, order: int) -> FloatArray:
+        """(N, P, G) on each curve's own axis, from (N, P, nodes) derivatives on the aligned one."""
+        places = inverted(self.positions, grid)
+        return rows_at(aligned, places[:, None]) / self.stretch[:, None, None] ** order
+
+
+def rows_at(values: FloatArray, places: FloatArray) -> FloatArray:
+    """Interpolate (..., G) values on an even grid over [0, 1], each row at its own places."""
+    last = values.shape[-1] - 1
+    scaled = np.broadcast_to(np.clip(places, 0, 1) * last, (*values.shape[:-1], places.shape[-1]))
+    left = np.minimum(scaled.astype(np.intp), last - 1)
+    low, high = (np.take_along_axis(values, left + step, axis=-1) for step in (0, 1))
+    return np.asarray(low + (scaled - left) * (high - low), float)
+
+
+def inverted(warps: FloatArray, grid: FloatArray) -> FloatArray:
+    """(N, G) the inverses, at `grid`, of increasing functions on an even grid over [0, 1]."""
+    lanes = 2 * np.arange(len(warps))[:, None]
+    even = np.tile(np.linspace(0, 1, warps.shape[1]), len(warps))
+    return np.asarray(np.interp(grid + lanes, (warps + lanes).ravel(), even), float)
