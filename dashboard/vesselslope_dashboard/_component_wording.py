@@ -119,6 +119,8 @@ def _lesion_sentence(analysis: Analysis, component: int) -> str:
     energy = analysis.model.weights_ @ analysis.model.eigenfunctions_[component] ** 2
     zones = abs(grid - places[:, None]) <= reaches[:, None]
     shares = np.vstack([zones, ~zones.any(axis=0)]) @ energy / energy.sum()
+    # A steady decline adds up along the vessel, however small its slope.
+    shares[3] = max(shares[3], _NOTABLE_SHARE * (2 * abs(lost[3]) > abs(lost[:3]).max()))
     told = [findings[zone] for zone in np.argsort(-shares) if shares[zone] >= _NOTABLE_SHARE]
     return f"A higher score means {', and '.join(filter(None, told))}." if any(told) else ""
 

@@ -144,10 +144,8 @@ class Analysis:
         curves = scorer.own_curves(chosen, scorer.points(chosen))
         own = np.stack([one.at(NODES, order) for one in curves], axis=1)
         warps = scorer.warps(chosen, curves)
-        return (
-            rows_at(own, warps.at(self.model.grid_)[:, None])
-            * warps.stretch[:, None, None] ** order
-        )
+        grid = self.model.grid_
+        return rows_at(own, warps.at(grid)[:, None]) * warps.scale(grid, order)[:, None]
 
     @cached_property
     def extremes(self) -> FloatArray:

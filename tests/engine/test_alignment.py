@@ -62,6 +62,13 @@ def test_a_vessel_without_a_lesion_is_not_given_one(lined_up, steady):
     assert lined_up.refit(cohort)[0, 1].min() / 80 > -steady - 0.005
 
 
+def test_a_lesion_at_the_very_start_is_not_spread_over_the_proximal_vessel(lined_up):
+    cohort = read(vessel("a", 80, (1.5, 0.25)), vessel("b", 80, (30, 0.25)))
+    slopes = Analysis.score(cohort, lined_up).lined_up(np.arange(2), 1)[:, 1]
+    assert abs(slopes[0, :120]).max() < 0.15 * abs(slopes[0]).max()
+    assert np.all(abs(lined_up.transform(cohort)) < 4 * np.sqrt(lined_up.eigenvalues_))
+
+
 def test_a_second_drop_goes_before_or_after_the_main_one(lined_up):
     cohort = read(vessel("a", 80, (20, 0.2), (55, 0.1)), vessel("b", 80, (20, 0.1), (55, 0.2)))
     places = 80 * lined_up.warps(cohort)

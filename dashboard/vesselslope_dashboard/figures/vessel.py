@@ -161,7 +161,7 @@ def _draw_stenoses(canvas: Canvas, panel: int, lumen: Lumen) -> None:
             text=[f"{one.percent:.0f}%" for one in lumen.stenoses],
             mode="markers+text",
             marker={"color": LESION, "size": 9, "symbol": "triangle-up"},
-            textposition="middle right",
+            textposition="bottom right",
             textfont={"color": LESION},
             cliponaxis=False,
             hoverinfo="skip",

@@ -5,6 +5,7 @@ lesion keeps its steepness, and a nearly flat warp blows nothing up.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -15,6 +16,9 @@ from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._points import UnitPoints
 
 NODES = np.linspace(0, 1, 401)
+# Beside a lesion at a vessel's very end, a millimetre fills half the aligned axis, and its slope
+# would outweigh all else. So below this rate of the warp, the derivative fades with the rate.
+_LEAST_RATE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,18 @@ class Warps:
     def at(self, grid: FloatArray) -> FloatArray:
         return rows_at(self.positions, grid)
 
+    @cached_property
+    def _rates(self) -> FloatArray:
+        steps = self.positions.shape[1] - 1
+        return np.asarray(
+            np.gradient(self.positions, axis=1) * steps / self.stretch[:, None], float
+        )
+
+    def scale(self, grid: FloatArray, order: int) -> FloatArray:
+        """(N, G) what a derivative is multiplied by at those aligned positions."""
+        fading = np.minimum(rows_at(self._rates, grid) / _LEAST_RATE, 1)
+        return np.asarray((self.stretch[:, None] * fading) ** order, float)
+
     def carry(self, own: OwnCurves, order: int) -> UnitPoints:
         """Points on the aligned axis, of a curve whose derivative is the aligned derivative.
 
@@ -77,7 +93,7 @@ class Warps:
         derived = basis.n_segments**order * np.diff(own.coefficients, order)
         rows = np.repeat(np.arange(len(derived)), len(NODES))
         aligned = lowered.each_at(derived, rows, self.positions.ravel()).reshape(-1, len(NODES))
-        aligned *= self.stretch[:, None] ** order
+        aligned *= self.scale(NODES, order)
         for _ in range(order):
             aligned = cumulative_trapezoid(aligned, NODES, initial=0)
         if order:
@@ -87,12 +103,11 @@ class Warps:
 
         lanes = 2 * np.arange(len(derived))[:, None]  # keep the curves apart in one long axis
         places, known = points.position + 2 * points.curve, (self.positions + lanes).ravel()
-        rates = np.gradient(self.positions, NODES, axis=1) / self.stretch[:, None]
         position, smooth, rate = (
             np.interp(places, known, one.ravel())
-            for one in (np.broadcast_to(NODES, aligned.shape), aligned, rates)
+            for one in (np.broadcast_to(NODES, aligned.shape), aligned, self._rates)
         )
-        weight = rate**order
+        weight = np.maximum(rate, _LEAST_RATE) ** order
         left = (
             points.value
             - own.offset
@@ -104,7 +119,9 @@ class Warps:
     def restore(self, aligned: FloatArray, grid: FloatArray, order: int) -> FloatArray:
         """(N, P, G) on each curve's own axis, from (N, P, nodes) derivatives on the aligned one."""
         places = inverted(self.positions, grid)
-        return rows_at(aligned, places[:, None]) / self.stretch[:, None, None] ** order
+        # What has faded is brought back only so far, or its errors would be magnified.
+        scale = np.maximum(self.scale(places, order), (self.stretch[:, None] / 2) ** order)
+        return np.asarray(rows_at(aligned, places[:, None]) / scale[:, None], float)
 
 
 def rows_at(values: FloatArray, places: FloatArray) -> FloatArray:
