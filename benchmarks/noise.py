@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vesselslope import DerivativeMFPCA
-from vesselslope._parallel import run_all
+from vesselslope.data._parallel import run_all
 from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._effects import EFFECTS
 from vesselslope.simulation._noisy import LUMENS, NOISES, noisy_trial

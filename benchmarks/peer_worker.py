@@ -100,7 +100,7 @@ def fdapy(data, smoothing):
 
 def vesselslope(method, data, smoothing):
     from vesselslope import Cohort, DerivativeMFPCA
-    from vesselslope._cohort import Observations
+    from vesselslope.data._cohort import Observations
 
     names, n_vessels = ["diameter_mm", "qfr"], data["curve"][-1] + 1
     observations = {

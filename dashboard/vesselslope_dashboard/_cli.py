@@ -8,11 +8,11 @@ from pathlib import Path
 import vesselslope
 from vesselslope import InputError
 from vesselslope.alignment._stage import ALIGNMENTS
-from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._registry import METHODS
-from vesselslope.reading._options import CHOICES, ROLES
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS
 from vesselslope.simulation._trial import STUDIED_METHODS
+from vesselslope.terms._options import CHOICES, ROLES
+from vesselslope.terms._thresholds import RANGES
 from vesselslope_dashboard._wording import unexpected
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, load_model
 from vesselslope._analysis import Analysis
-from vesselslope._errors import TooManyComponentsError, counted, listing, quote
-from vesselslope.coronary._thresholds import RANGES
 from vesselslope.methods._parameters import whole_number
-from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._read import build_cohort, survey
 from vesselslope.simulation._study import run_study, summarise
 from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
+from vesselslope.terms._errors import TooManyComponentsError, counted, listing, quote
+from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._thresholds import RANGES
 from vesselslope_dashboard._export import Results, export_files, model_json, to_csv
 from vesselslope_dashboard._presets import PAPER_K, paper_settings
 from vesselslope_dashboard._wording import analysis_summary

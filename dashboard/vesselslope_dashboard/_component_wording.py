@@ -6,10 +6,10 @@ import numpy as np
 from scipy.stats import rankdata
 
 from vesselslope._analysis import Analysis
-from vesselslope._quantities import describe
-from vesselslope._types import FloatArray
 from vesselslope.alignment._lesion import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
+from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._rank_tests import usable_labels
+from vesselslope.terms._quantities import describe
 from vesselslope_dashboard._wording import feature_label
 
 # A component "acts mostly" over the shortest stretch that holds this share of it.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from vesselslope import Cohort, Thresholds
 from vesselslope._analysis import Analysis, Profiles
-from vesselslope._types import FloatArray
 from vesselslope.coronary._vessel import Vessel, measure_vessel
+from vesselslope.data._types import FloatArray
 
 
 @dataclass(frozen=True, eq=False)

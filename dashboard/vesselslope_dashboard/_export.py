@@ -21,8 +21,8 @@ from vesselslope._tables import (
     scores_table,
 )
 from vesselslope.coronary._measures import Measures
-from vesselslope.coronary._thresholds import applied
-from vesselslope.reading._options import ReadOptions
+from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._thresholds import applied
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._resources import is_sample
 

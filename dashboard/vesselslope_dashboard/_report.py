@@ -10,14 +10,14 @@ from plotly.offline import get_plotlyjs
 
 import vesselslope
 from vesselslope._analysis import Analysis
-from vesselslope._errors import counted
-from vesselslope._indices import borrowed_note
 from vesselslope.coronary._measures import Measures
 from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._bootstrap import close_neighbours
 from vesselslope.evaluation._rank_tests import usable_labels
 from vesselslope.methods._estimator import NOT_CONVERGED
+from vesselslope.terms._errors import counted
+from vesselslope.terms._indices import borrowed_note
 from vesselslope_dashboard import _listings as listings
 from vesselslope_dashboard import _wording as wording
 from vesselslope_dashboard._component_wording import (

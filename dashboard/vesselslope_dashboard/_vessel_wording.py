@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vesselslope import Cohort, Thresholds
-from vesselslope._errors import counted
-from vesselslope._quantities import describe
 from vesselslope.coronary._stent import StentPrediction
-from vesselslope.coronary._thresholds import applied
 from vesselslope.coronary._vessel import Vessel
+from vesselslope.terms._errors import counted
+from vesselslope.terms._quantities import describe
+from vesselslope.terms._thresholds import applied
 from vesselslope_dashboard._wording import feature_label, feature_name
 
 # A refit that captures less of some feature than this describes its curve poorly.

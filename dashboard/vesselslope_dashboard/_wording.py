@@ -6,11 +6,11 @@ from pathlib import Path
 
 from vesselslope import Cohort
 from vesselslope._analysis import Analysis
-from vesselslope._errors import counted
-from vesselslope._quantities import PRESSURE_RATIOS, Quantity, describe
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
+from vesselslope.terms._errors import counted
+from vesselslope.terms._quantities import PRESSURE_RATIOS, Quantity, describe
 
 DISCLAIMER = "Research software, not a medical device."
 SIMULATED_NOTE = "Simulated data. These results show nothing about patients."

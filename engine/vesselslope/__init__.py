@@ -5,14 +5,14 @@ Only the names in ``__all__`` are public; the subpackages may change between rel
 
 from importlib.metadata import version
 
-from vesselslope._cohort import Cohort
-from vesselslope._errors import InputError
 from vesselslope.coronary._measures import measure_vessels
-from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.data._cohort import Cohort
 from vesselslope.evaluation._bootstrap import bootstrap
 from vesselslope.evaluation._classifier import PatternClassifier
 from vesselslope.methods._estimator import DerivativeMFPCA, load_model
 from vesselslope.reading._read import read_cohort
+from vesselslope.terms._errors import InputError
+from vesselslope.terms._thresholds import Thresholds
 
 __all__ = [
     "Cohort",

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Domain, Notice
-from vesselslope._quantities import POSITION_MM, Quantity, describe
-from vesselslope._types import FloatArray, IntArray
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._warps import NODES, Warps, rows_at
+from vesselslope.data._cohort import Cohort, Domain, Notice
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.methods._estimator import BAND_REACH, DerivativeMFPCA
+from vesselslope.terms._quantities import POSITION_MM, Quantity, describe
 
 _MOST_AVERAGED = 40
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vesselslope._analysis import Analysis
-from vesselslope._cohort import Cohort
-from vesselslope._quantities import POSITION_MM
+from vesselslope.data._cohort import Cohort
+from vesselslope.terms._quantities import POSITION_MM
 
 
 def scores_table(analysis: Analysis) -> pd.DataFrame:

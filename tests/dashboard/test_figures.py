@@ -8,8 +8,8 @@ import pytest
 import vesselslope as vs
 from support import long_table, vessels, wavy_table
 from vesselslope._analysis import Analysis, Profiles
-from vesselslope._quantities import Quantity
 from vesselslope.simulation._study import run_study
+from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._component_wording import component_sentence, separation_remark
 from vesselslope_dashboard._curve_view import CurveView

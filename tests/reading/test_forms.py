@@ -10,7 +10,7 @@ from forms import archive, csv, random_form, reversed_pullbacks, workbook
 
 import vesselslope as vs
 from support import assert_same_cohort, assert_same_profiles, messages, named, vessels
-from vesselslope._quantities import describe
+from vesselslope.terms._quantities import describe
 
 TABLE = vessels(5)
 TEXT = TABLE.to_csv(index=False)

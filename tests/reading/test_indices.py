@@ -7,7 +7,7 @@ from forms import archive, csv, reversed_pullbacks, workbook
 
 import vesselslope as vs
 from support import assert_same_cohort, assert_same_profiles, messages, vessels
-from vesselslope._indices import INDICES
+from vesselslope.terms._indices import INDICES
 
 TABLE = vessels(4, every=8)
 CLEAN = vs.read_cohort(TABLE)

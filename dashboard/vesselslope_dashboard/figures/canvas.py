@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from vesselslope._quantities import Quantity
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
+from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.colours import NEUTRAL, faded
 

@@ -10,10 +10,10 @@ from itertools import cycle
 
 import numpy as np
 
-from vesselslope._quantities import PATTERNS
-from vesselslope._types import BoolArray
+from vesselslope.data._types import BoolArray
 from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._trial import STUDIED_METHODS
+from vesselslope.terms._quantities import PATTERNS
 
 NEUTRAL = "#8A94A3"
 INK = "#5F7391"

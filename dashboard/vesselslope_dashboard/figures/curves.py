@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from vesselslope import Cohort
 from vesselslope._analysis import Analysis
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope_dashboard._wording import position_axis, value_axis
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas

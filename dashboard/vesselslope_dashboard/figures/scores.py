@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from vesselslope import Cohort
 from vesselslope._analysis import Analysis
-from vesselslope._quantities import Quantity
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import HIGHER, NEUTRAL, faded, label_groups

@@ -7,11 +7,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from vesselslope import Cohort
-from vesselslope._quantities import Quantity
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._study import SETTINGS
 from vesselslope.simulation._trial import STUDIED_METHODS
+from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard._wording import value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import INK, METHOD_COLOURS, METHOD_DASHES

@@ -7,11 +7,11 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
-from vesselslope._quantities import Quantity
-from vesselslope._types import FloatArray
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._vessel import Vessel
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._registry import METHODS
+from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._wording import feature_name, position_axis, value_axis

@@ -5,7 +5,7 @@ import pandas as pd
 import streamlit as st
 
 from vesselslope import Cohort
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
 from vesselslope.evaluation._cross_validation import learnable_labels
 from vesselslope_dashboard._listings import roster_listing

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from vesselslope._analysis import Analysis
-from vesselslope._errors import counted
-from vesselslope._indices import UNSTATED_PDPA
 from vesselslope.methods._estimator import NOT_CONVERGED, all_noise
+from vesselslope.terms._errors import counted
+from vesselslope.terms._indices import UNSTATED_PDPA
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._export import Results, export_files, model_json, scores_csv, to_zip
 from vesselslope_dashboard._report import cohort_report

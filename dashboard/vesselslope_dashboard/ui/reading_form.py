@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import streamlit as st
 
 from vesselslope import Cohort
-from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope.reading._options import CHOICES, FASTEST_PULLBACK, ROLES, ReadOptions
 from vesselslope.reading._read import LAYOUT_NAMES
+from vesselslope.terms._options import CHOICES, FASTEST_PULLBACK, ROLES, ReadOptions
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import notices_listing
 from vesselslope_dashboard.ui.widgets import note, table, text_table

@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from vesselslope._parallel import Progress
+from vesselslope.data._parallel import Progress
 from vesselslope.methods._registry import METHODS
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.canvas import CONFIG

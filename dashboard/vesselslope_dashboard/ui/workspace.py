@@ -13,13 +13,13 @@ import streamlit as st
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, measure_vessels
 from vesselslope._analysis import Analysis
-from vesselslope._errors import TooManyComponentsError
-from vesselslope._parallel import Progress
-from vesselslope.coronary._thresholds import applied
 from vesselslope.coronary._vessel import measure_vessel
-from vesselslope.reading._options import ReadOptions
+from vesselslope.data._parallel import Progress
 from vesselslope.reading._preview import Preview, preview
 from vesselslope.reading._read import build_cohort, survey
+from vesselslope.terms._errors import TooManyComponentsError
+from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._thresholds import applied
 from vesselslope_dashboard._export import Results
 from vesselslope_dashboard._presets import PAPER_K, paper_settings
 from vesselslope_dashboard._resources import sample_cohort

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from vesselslope._quantities import POSITION_MM, UNITLESS_DIAMETER
+from vesselslope.terms._quantities import POSITION_MM, UNITLESS_DIAMETER
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import smoothing_listing
 from vesselslope_dashboard._resources import TEMPLATE

@@ -3,9 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from vesselslope._errors import counted
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, run_study, summarise
 from vesselslope.simulation._trial import STUDIED_METHODS
+from vesselslope.terms._errors import counted
 from vesselslope_dashboard._export import to_csv
 from vesselslope_dashboard._wording import TWIN_METHODS_NOTE
 from vesselslope_dashboard.figures.studies import MEASURES, simulation_figure

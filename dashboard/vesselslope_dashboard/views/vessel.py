@@ -6,8 +6,8 @@ import numpy as np
 import streamlit as st
 
 from vesselslope import Thresholds
-from vesselslope.coronary._thresholds import RANGES, applied
 from vesselslope.methods._registry import METHODS
+from vesselslope.terms._thresholds import RANGES, applied
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._listings import measure_columns, measures_listing, roster_listing
 from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, changed_thresholds

@@ -12,9 +12,9 @@ from itertools import product
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from vesselslope._cohort import Cohort
-from vesselslope._types import FloatArray
 from vesselslope.alignment._warps import NODES, OwnCurves, Warps, inverted, rows_at
+from vesselslope.data._cohort import Cohort
+from vesselslope.data._types import FloatArray
 
 GRID = np.linspace(0, 1, 101)
 N_TIMING_SCORES = 2

@@ -12,13 +12,13 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import gaussian_filter1d
 
-from vesselslope._cohort import Cohort
-from vesselslope._errors import InputError
-from vesselslope._quantities import POSITION_MM, PRESSURE_RATIOS
-from vesselslope._types import FloatArray
 from vesselslope.alignment._warps import NODES, OwnCurves, Warps, rows_at
-from vesselslope.coronary._thresholds import Thresholds
 from vesselslope.coronary._vessel import mm_per_unit
+from vesselslope.data._cohort import Cohort
+from vesselslope.data._types import FloatArray
+from vesselslope.terms._errors import InputError
+from vesselslope.terms._quantities import POSITION_MM, PRESSURE_RATIOS
+from vesselslope.terms._thresholds import Thresholds
 
 BEFORE, MAIN, AFTER = 0.2, 0.5, 0.8
 # This much of the aligned axis, on each side of a main and of a second lesion, is stretched evenly.

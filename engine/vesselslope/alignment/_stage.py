@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Domain
-from vesselslope._errors import InputError
 from vesselslope.alignment._elastic import ElasticAligner
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._warps import OwnCurves, Warps
+from vesselslope.data._cohort import Cohort, Domain
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
+from vesselslope.terms._errors import InputError
 
 Aligner = LesionAligner | ElasticAligner
 ALIGNERS: dict[str, type[Aligner]] = {"lesion": LesionAligner, "elastic": ElasticAligner}

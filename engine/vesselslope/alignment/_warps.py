@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from vesselslope._cohort import Observations
-from vesselslope._types import FloatArray
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._points import UnitPoints
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Observations
-from vesselslope._indices import UNSTATED_PDPA
-from vesselslope.coronary._denoise import clear_rise
 from vesselslope.coronary._lesions import Lesion
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.data._cohort import Cohort, Observations
+from vesselslope.data._rises import clear_rise
+from vesselslope.terms._indices import UNSTATED_PDPA
 
 _COARSE_STEP_MM = 3.0
 _LEAST_FIRST_RATIO = 0.9

@@ -7,11 +7,9 @@ straightens the rest. Noise-free data come back unchanged.
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.ndimage import median_filter
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 
-CLEAR_RISE = 0.04
 _ITERATIONS = 12
 # A bend this many times what noise gives is charged half price, and sharper ones less still.
 _REAL_BEND = 5.0
@@ -39,15 +37,6 @@ def noise_level(position: FloatArray, value: FloatArray) -> float:
     return float(
         _MAD_TO_SD * np.median(np.abs(misses) / np.sqrt(1 + before**2 + (1 - before) ** 2))
     )
-
-
-def clear_rise(ratio: FloatArray) -> float:
-    """By how much a pullback rises, if that is beyond its noise and a stray point; otherwise 0."""
-    if np.max(ratio - np.minimum.accumulate(ratio)) <= CLEAR_RISE:
-        return 0.0
-    steady = median_filter(ratio, 5, mode="mirror")
-    rise = float(np.max(steady - np.minimum.accumulate(steady)))
-    return rise if rise > CLEAR_RISE + 4 * np.median(np.abs(ratio - steady)) else 0.0
 
 
 def thinned(position: FloatArray, value: FloatArray, step: float) -> tuple[FloatArray, FloatArray]:

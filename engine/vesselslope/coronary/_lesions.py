@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from vesselslope._errors import counted
 from vesselslope.coronary._pullback import ROUNDING_SLACK, Pullback
-from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.terms._errors import counted
+from vesselslope.terms._thresholds import Thresholds
 
 # A drop's shoulders reach at most this far beyond its steep core.
 _SHOULDER_MM = 3.0

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from vesselslope._types import BoolArray, FloatArray
 from vesselslope.coronary._denoise import noise_level, thinned, trend_filter
 from vesselslope.coronary._reference import BULGE, HEALTHY_RANGE, Step, fit_reference
+from vesselslope.data._types import BoolArray, FloatArray
 
 _FINEST_STEP_MM = 0.2
 _DETAIL_MM = 1.0

@@ -5,13 +5,13 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from vesselslope._cohort import Cohort, require_cohort
-from vesselslope._errors import InputError
-from vesselslope._parallel import Progress
-from vesselslope._quantities import DIAMETER, describe
 from vesselslope.coronary._lumen import Stenosis
-from vesselslope.coronary._thresholds import Thresholds
 from vesselslope.coronary._vessel import Vessel, measure_vessel
+from vesselslope.data._cohort import Cohort, require_cohort
+from vesselslope.data._parallel import Progress
+from vesselslope.terms._errors import InputError
+from vesselslope.terms._quantities import DIAMETER, describe
+from vesselslope.terms._thresholds import Thresholds
 
 VESSEL_COLUMNS = [
     *("vessel_id", "length_mm", "distal_qfr", "ppg", "rule_pattern", "pattern", "ratio"),

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from vesselslope._types import FloatArray
 from vesselslope.coronary._denoise import noise_level, rounding_step, thinned, trend_filter
-from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.data._types import FloatArray
+from vesselslope.terms._thresholds import Thresholds
 
 _FINEST_STEP_MM = 0.2
 _DETAIL_MM = 4.0

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import isotonic_regression
 from scipy.signal import find_peaks
 
-from vesselslope._types import FloatArray
 from vesselslope.coronary._denoise import stiff_fit
+from vesselslope.data._types import FloatArray
 
 # The taper cannot bend within this length, which is that of a long lesion.
 _TAPER_MM = 15.0

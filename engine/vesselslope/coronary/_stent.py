@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vesselslope._indices import Index
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.terms._indices import Index
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Observations
-from vesselslope._indices import borrowed_note
-from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, describe
 from vesselslope.coronary._caveats import (
     coverage_caveats,
     index_caveats,
@@ -16,7 +13,10 @@ from vesselslope.coronary._caveats import (
 from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, rule_on
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import Pullback
-from vesselslope.coronary._thresholds import Thresholds, applied
+from vesselslope.data._cohort import Cohort, Observations
+from vesselslope.terms._indices import borrowed_note
+from vesselslope.terms._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, describe
+from vesselslope.terms._thresholds import Thresholds, applied
 
 _FEWEST_POINTS = 5
 # Smoothing needs some scale. Positions without a unit are smoothed as mm if that gives a usual

@@ -12,10 +12,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import t
 
-from vesselslope._cohort import Cohort, require_cohort
-from vesselslope._errors import InputError
-from vesselslope._parallel import Progress, one_thread, run_all
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._cohort import Cohort, require_cohort
+from vesselslope.data._parallel import Progress, one_thread, run_all
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.methods._decomposition import Components, Problem, mfpca, weigh_features
 from vesselslope.methods._estimator import Band, DerivativeMFPCA
 from vesselslope.methods._fitted import Fitted
@@ -24,6 +23,7 @@ from vesselslope.methods._predictors import PredictedCurves
 from vesselslope.methods._registry import METHODS
 from vesselslope.smoothing._factors import draw_curves, fit_factors
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
+from vesselslope.terms._errors import InputError
 
 _FEWEST_PATIENTS = 10
 # The last component kept may trade places with one that was not.

@@ -13,12 +13,12 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import check_is_fitted
 
-from vesselslope._cohort import Cohort, require_cohort
-from vesselslope._errors import InputError
-from vesselslope._types import FloatArray
 from vesselslope.coronary._measures import measure_vessels
-from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.data._cohort import Cohort, require_cohort
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.terms._errors import InputError
+from vesselslope.terms._thresholds import Thresholds
 
 _MEASURES = [
     *("distal_qfr", "ppg", "n_lesions", "largest_qfr_drop", "diffuse_length_mm"),

@@ -8,13 +8,13 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.stats import chi2
 from sklearn.base import clone
 
-from vesselslope._cohort import Cohort, Domain, Observations
-from vesselslope._errors import InputError, TooManyComponentsError, quote
-from vesselslope._types import BoolArray, FloatArray
 from vesselslope.alignment._warps import NODES
+from vesselslope.data._cohort import Cohort, Domain, Observations
+from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.methods._decomposition import leading_eigenpairs
 from vesselslope.methods._estimator import DerivativeMFPCA
 from vesselslope.smoothing._basis import derivative_frame
+from vesselslope.terms._errors import InputError, TooManyComponentsError, quote
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_FOR_COVARIANCE = 20

@@ -10,13 +10,13 @@ from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import StratifiedGroupKFold
 
-from vesselslope._cohort import Cohort
-from vesselslope._errors import InputError, listing
-from vesselslope._parallel import Progress, run_all
-from vesselslope._quantities import PATTERNS
-from vesselslope._types import IntArray
+from vesselslope.data._cohort import Cohort
+from vesselslope.data._parallel import Progress, run_all
+from vesselslope.data._types import IntArray
 from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
 from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.terms._errors import InputError, listing
+from vesselslope.terms._quantities import PATTERNS
 
 N_FOLDS = 5
 N_REPEATS = 3

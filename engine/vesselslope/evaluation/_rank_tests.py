@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import kruskal
 
-from vesselslope._errors import InputError
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
+from vesselslope.terms._errors import InputError
 
 FEWEST_IN_A_GROUP = 5
 

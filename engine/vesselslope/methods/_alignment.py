@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._estimator import DerivativeMFPCA
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vesselslope._errors import InputError, quote
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._predictors import PredictedCurves
 from vesselslope.methods._space import DerivativeSpace
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, SmoothedFeature
+from vesselslope.terms._errors import InputError, quote
 
 # The share of derivative variance that an intermediate expansion keeps.
 EXPANSION_SHARE = 0.999

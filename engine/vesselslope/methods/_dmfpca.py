@@ -2,7 +2,7 @@
 
 from scipy.linalg import block_diag
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._decomposition import (
     EXPANSION_SHARE,
     Choices,

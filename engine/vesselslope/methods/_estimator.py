@@ -14,11 +14,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from vesselslope._cohort import Cohort, require_cohort
-from vesselslope._errors import InputError, TooManyComponentsError, counted, listing, quote
-from vesselslope._parallel import one_thread
-from vesselslope._types import FloatArray
 from vesselslope.alignment._stage import ALIGNMENTS, Aligned, align_cohort
+from vesselslope.data._cohort import Cohort, require_cohort
+from vesselslope.data._parallel import one_thread
+from vesselslope.data._types import FloatArray
 from vesselslope.methods import _parameters as check
 from vesselslope.methods import _storage as storage
 from vesselslope.methods._decomposition import Decomposition, Problem, count_for_share
@@ -26,6 +25,7 @@ from vesselslope.methods._fitted import Fitted
 from vesselslope.methods._registry import METHODS
 from vesselslope.methods._space import DerivativeSpace
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, smooth_cohort
+from vesselslope.terms._errors import InputError, TooManyComponentsError, counted, listing, quote
 
 BAND_REACH = float(ndtri(0.975))
 NOT_CONVERGED = (

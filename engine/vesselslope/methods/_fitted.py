@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Domain
-from vesselslope._types import FloatArray
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
 from vesselslope.alignment._warps import NODES, Warps
+from vesselslope.data._cohort import Cohort, Domain
+from vesselslope.data._types import FloatArray
 from vesselslope.methods._decomposition import Choices, Decomposition, Problem, Weighting
 from vesselslope.methods._predictors import pspline_smoother
 from vesselslope.methods._scorer import Scorer

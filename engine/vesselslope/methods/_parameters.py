@@ -6,15 +6,15 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from vesselslope._cohort import Cohort
-from vesselslope._errors import InputError, listing, quote
-from vesselslope._quantities import describe
-from vesselslope._types import FloatArray
+from vesselslope.data._cohort import Cohort
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._noise import NOISE_KINDS
 from vesselslope.smoothing._psplines import Roughness
 from vesselslope.smoothing._reml import ROUGHNESS_RANGE, Penalty
 from vesselslope.smoothing._smoothed_cohort import FeatureSettings
 from vesselslope.smoothing._width import Width
+from vesselslope.terms._errors import InputError, listing, quote
+from vesselslope.terms._quantities import describe
 
 BASIS_RANGE = (6, 200)
 GRID_RANGE = (2, 10_001)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._factors import FeatureLoadings, shared_parts
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature

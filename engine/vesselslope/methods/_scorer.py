@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Domain, Observations
-from vesselslope._errors import InputError, counted, listing, quote
-from vesselslope._types import BoolArray, FloatArray
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
 from vesselslope.alignment._warps import OwnCurves, Warps
+from vesselslope.data._cohort import Cohort, Domain, Observations
+from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.methods._predictors import Predictor
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._smoothed_cohort import require_complete
+from vesselslope.terms._errors import InputError, counted, listing, quote
 
 # Beyond this share of points outside the fitted range, a wrong unit is the likelier cause.
 _MOST_OUTSIDE = 0.1

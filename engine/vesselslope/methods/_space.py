@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._basis import Basis, derivative_frame
 
 

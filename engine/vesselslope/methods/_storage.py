@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from vesselslope._cohort import Domain
-from vesselslope._errors import InputError
-from vesselslope._types import FloatArray
 from vesselslope.alignment._elastic import GRID, N_TIMING_SCORES, ElasticAligner
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
+from vesselslope.data._cohort import Domain
+from vesselslope.data._types import FloatArray
 from vesselslope.methods import _parameters as check
 from vesselslope.methods._decomposition import Weighting
 from vesselslope.methods._fitted import Fitted
@@ -25,6 +24,7 @@ from vesselslope.methods._scorer import Scorer
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._crossproducts import NOISE_REACH
 from vesselslope.smoothing._factors import FeatureLoadings
+from vesselslope.terms._errors import InputError
 
 FORMAT = "vesselslope-model"
 FORMAT_VERSION = 2

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vesselslope._cohort import Observations
-from vesselslope._errors import counted, listing
-from vesselslope._quantities import DIAMETER
-from vesselslope._types import FloatArray
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._notices import Notices
+from vesselslope.terms._errors import counted, listing
+from vesselslope.terms._quantities import DIAMETER
 
 # No coronary artery starts this wide, in mm.
 _AORTIC_MM = 8.0

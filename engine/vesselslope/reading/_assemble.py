@@ -7,10 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Observations, Source, joint_extent
-from vesselslope._errors import InputError, listing, quote
-from vesselslope._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, UNITLESS_DIAMETER
-from vesselslope._types import IntArray, indices
+from vesselslope.data._cohort import Cohort, Observations, Source, joint_extent
+from vesselslope.data._types import IntArray, indices
 from vesselslope.reading._aorta import start_at_ostia
 from vesselslope.reading._direction import orient
 from vesselslope.reading._domain import choose_domain
@@ -18,12 +16,14 @@ from vesselslope.reading._extract import Extract, Series
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import recognise
 from vesselslope.reading._notices import Notices, name_sources
-from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._plausibility import flag_unlikely, from_percent, possible
 from vesselslope.reading._positions import convert_positions
 from vesselslope.reading._repeats import sort_and_merge
 from vesselslope.reading._roster import Roster, build_roster
 from vesselslope.reading._units import convert_features
+from vesselslope.terms._errors import InputError, listing, quote
+from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, UNITLESS_DIAMETER
 
 
 def assemble(

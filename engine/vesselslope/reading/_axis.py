@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from vesselslope._errors import listing
-from vesselslope._quantities import PRESSURE_RATIOS, describe
 from vesselslope.reading._columns import assign, count_distinct, having, holds_times, is_numeric
 from vesselslope.reading._names import SPACE_AXES, TIME_AXES, Heading, fold, is_time
-from vesselslope.reading._options import SIZE_ROLES
 from vesselslope.reading._tables import Table
+from vesselslope.terms._errors import listing
+from vesselslope.terms._options import SIZE_ROLES
+from vesselslope.terms._quantities import PRESSURE_RATIOS, describe
 
 # X Y Z from vmtk; R A S, L P S or RAS_R from 3D Slicer; Points:0 from ParaView.
 _COORDINATES = [

@@ -4,11 +4,11 @@ from itertools import compress
 
 import numpy as np
 
-from vesselslope._errors import InputError, quote
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.reading._extract import Extract
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
+from vesselslope.terms._errors import InputError, quote
 
 # A jump to the next path is several usual steps long, and long beside the whole tree too.
 _JUMP_IN_STEPS, _JUMP_IN_EXTENTS = 4, 0.05

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._names import Heading, fold
 from vesselslope.reading._numbers import MISSING, looks_numeric, parse_numbers, shows_decimal

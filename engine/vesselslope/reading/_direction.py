@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vesselslope._cohort import Observations, joint_extent
-from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
-from vesselslope._types import BoolArray, FloatArray, IntArray
+from vesselslope.data._cohort import Observations, joint_extent
+from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.reading._plausibility import aortic_points, medians
 from vesselslope.reading._roster import Roster
+from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 
 _CLEAR_CHANGE = 0.03
 # A pressure ratio starts near one at the ostium. One that rises to less is just implausible.

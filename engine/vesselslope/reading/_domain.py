@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, DomainKind
-from vesselslope._errors import quote
-from vesselslope._quantities import POSITION_MM
+from vesselslope.data._cohort import Cohort
 from vesselslope.reading._names import is_length, mentions_time, recognise, time_unit
 from vesselslope.reading._notices import Notices
-from vesselslope.reading._options import SIZE_ROLES
+from vesselslope.terms._errors import quote
+from vesselslope.terms._options import SIZE_ROLES, DomainKind
+from vesselslope.terms._quantities import POSITION_MM
 
 
 def choose_domain(cohort: Cohort, notices: Notices) -> DomainKind:

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from vesselslope._errors import InputError, quote
 from vesselslope.reading._notices import Notices
+from vesselslope.terms._errors import InputError, quote
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (

@@ -8,18 +8,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
-from vesselslope._cohort import NoticeKind
-from vesselslope._errors import InputError, counted, listing, quote
-from vesselslope._types import BoolArray, FloatArray, IntArray
+from vesselslope.data._cohort import NoticeKind
+from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.reading._columns import distinct_sample
 from vesselslope.reading._grid import factorise
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import Heading, fold, recognise
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import MISSING, Numbers, parse_numbers
-from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._plan import Plan
 from vesselslope.reading._times import are_times, parse_times
+from vesselslope.terms._errors import InputError, counted, listing, quote
+from vesselslope.terms._options import ReadOptions
 
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;]*m|\0")
 

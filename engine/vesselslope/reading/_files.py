@@ -14,16 +14,16 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from vesselslope._cohort import Source
-from vesselslope._errors import InputError, listing, quote
+from vesselslope.data._cohort import Source
 from vesselslope.reading._encoding import as_utf8, is_binary
 from vesselslope.reading._foreign import refuse_foreign
 from vesselslope.reading._grid import Grid, Origin
 from vesselslope.reading._limits import LIMITS, Budget
 from vesselslope.reading._notices import Notices
-from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._text import read_text
 from vesselslope.reading._workbook import is_workbook, read_workbook
+from vesselslope.terms._errors import InputError, listing, quote
+from vesselslope.terms._options import ReadOptions
 
 OneInput: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
 Inputs: TypeAlias = "OneInput | Sequence[OneInput]"

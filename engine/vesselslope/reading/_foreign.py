@@ -2,7 +2,7 @@
 
 import re
 
-from vesselslope._errors import InputError
+from vesselslope.terms._errors import InputError
 
 # What it is: its suffixes, how it starts, and the way out.
 _FORMATS = {

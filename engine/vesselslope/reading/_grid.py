@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vesselslope._errors import InputError
-from vesselslope._types import BoolArray, IntArray
+from vesselslope.data._types import BoolArray, IntArray
 from vesselslope.reading._limits import Budget, require_within
+from vesselslope.terms._errors import InputError
 
 _ROWS_PER_BLOCK = 256
 _LARGEST_WHOLE = 1e18

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vesselslope._errors import listing
 from vesselslope.reading._columns import (
     count_distinct,
     filled_sample,
@@ -16,9 +15,10 @@ from vesselslope.reading._columns import (
 )
 from vesselslope.reading._names import BOOKKEEPING, Heading, split_feature
 from vesselslope.reading._numbers import looks_numeric
-from vesselslope.reading._options import VALUE_ROLES, ReadOptions
 from vesselslope.reading._ratios import is_namesake
 from vesselslope.reading._tables import Table
+from vesselslope.terms._errors import listing
+from vesselslope.terms._options import VALUE_ROLES, ReadOptions
 
 _CURE = "Set the layout in the reading options"
 _EITHER_WAY = f"the first row and the first column could both be positions. {_CURE}"

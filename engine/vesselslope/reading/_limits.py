@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from vesselslope._errors import InputError
+from vesselslope.terms._errors import InputError
 
 LIMITS = {
     "bytes": 400_000_000,

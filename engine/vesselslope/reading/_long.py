@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vesselslope._errors import InputError, counted, listing, quote
-from vesselslope._indices import UNSTATED_PDPA
-from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.reading._centrelines import follow_paths
 from vesselslope.reading._extract import (
     Extract,
@@ -28,8 +25,11 @@ from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import RUN_COLUMNS, Heading, recognise, split_feature
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import shows_decimal
-from vesselslope.reading._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
 from vesselslope.reading._plan import Plan, numbers_replicates
+from vesselslope.terms._errors import InputError, counted, listing, quote
+from vesselslope.terms._indices import UNSTATED_PDPA
+from vesselslope.terms._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from vesselslope._indices import INDICES
-from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope.reading._options import PRINCIPAL_RATIOS, SIZE_ROLES
+from vesselslope.terms._indices import INDICES
+from vesselslope.terms._options import PRINCIPAL_RATIOS, SIZE_ROLES
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 # Within a role, earlier spellings are preferred where a table has several.
 _SPELLINGS = {

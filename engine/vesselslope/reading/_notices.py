@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from vesselslope._cohort import Notice, NoticeKind
+from vesselslope.data._cohort import Notice, NoticeKind
 
 
 class Notices:

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vesselslope._errors import InputError, quote
-from vesselslope._types import BoolArray, FloatArray
+from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.reading._grid import factorise, mask
 from vesselslope.reading._names import fold, unit_named
+from vesselslope.terms._errors import InputError, quote
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "nd", "n.d."]

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from vesselslope._errors import listing, quote
 from vesselslope.reading._chosen import with_chosen_roles
 from vesselslope.reading._columns import (
     assign,
@@ -24,15 +23,16 @@ from vesselslope.reading._names import (
     mentions_time,
     recognise,
 )
-from vesselslope.reading._options import (
+from vesselslope.reading._ratios import further_ratios, is_about_vessels, principal_ratios
+from vesselslope.reading._roles import Company, settle_roles
+from vesselslope.reading._tables import SUMMARY, Table
+from vesselslope.terms._errors import listing, quote
+from vesselslope.terms._options import (
     AXIS_ROLES,
     MM_PER_UNIT,
     VALUE_ROLES,
     ReadOptions,
 )
-from vesselslope.reading._ratios import further_ratios, is_about_vessels, principal_ratios
-from vesselslope.reading._roles import Company, settle_roles
-from vesselslope.reading._tables import SUMMARY, Table
 
 NAME_THE_POSITION = (
     "Name it 'position_mm' if it is in mm, or 'time' if it is one, or give it the role 'position' "

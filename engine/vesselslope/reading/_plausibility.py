@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from vesselslope._cohort import Observations
-from vesselslope._errors import counted, quote
-from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
-from vesselslope._types import BoolArray, FloatArray, IntArray, indices
-from vesselslope.coronary._denoise import CLEAR_RISE, clear_rise
+from vesselslope.data._cohort import Observations
+from vesselslope.data._rises import CLEAR_RISE, clear_rise
+from vesselslope.data._types import BoolArray, FloatArray, IntArray, indices
 from vesselslope.reading._ratios import HIGHEST_RATIO
 from vesselslope.reading._roster import Roster
+from vesselslope.terms._errors import counted, quote
+from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 
 _PERCENT_RANGE = (10, 120)
 _HIGHEST_USUAL_RATIO = 1.05

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vesselslope._errors import InputError, quote
-from vesselslope._quantities import POSITION_MM, describe
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._extract import Series
 from vesselslope.reading._names import Heading, is_time, recognise, time_unit
 from vesselslope.reading._notices import Notices
-from vesselslope.reading._options import MM_PER_UNIT, SECONDS_PER_UNIT, ReadOptions
 from vesselslope.reading._times import MOMENTS, TIMES_OF_DAY
 from vesselslope.reading._units import chosen_units, report_unit, require_one_unit, with_unit
+from vesselslope.terms._errors import InputError, quote
+from vesselslope.terms._options import MM_PER_UNIT, SECONDS_PER_UNIT, ReadOptions
+from vesselslope.terms._quantities import POSITION_MM, describe
 
 _LONGEST_VESSEL_MM = 300
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vesselslope._indices import UNSTATED_PDPA
-from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._columns import assign, having, is_fact_about_curves, number_sample
 from vesselslope.reading._names import Heading, split_feature, without_bracket
-from vesselslope.reading._options import MM_PER_UNIT, PRINCIPAL_RATIOS, SIZE_ROLES
 from vesselslope.reading._tables import Table
+from vesselslope.terms._indices import UNSTATED_PDPA
+from vesselslope.terms._options import MM_PER_UNIT, PRINCIPAL_RATIOS, SIZE_ROLES
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 # A pressure wire drifts a little above one, but not this far.
 HIGHEST_RATIO = 1.2

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Notice, NoticeKind, Source
-from vesselslope._errors import InputError, counted, listing, quote
+from vesselslope.data._cohort import Cohort, Notice, NoticeKind, Source
 from vesselslope.reading._assemble import assemble
 from vesselslope.reading._chosen import columns_named
 from vesselslope.reading._columns import is_numeric
@@ -18,10 +17,11 @@ from vesselslope.reading._grid import factorise
 from vesselslope.reading._long import Naming, extract_labels, extract_long
 from vesselslope.reading._names import BOOKKEEPING, fold
 from vesselslope.reading._notices import Notices, name_sources
-from vesselslope.reading._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
 from vesselslope.reading._plan import NAME_THE_POSITION, Plan, plan_tables
 from vesselslope.reading._tables import find_tables
 from vesselslope.reading._wide import extract_columns, extract_rows
+from vesselslope.terms._errors import InputError, counted, listing, quote
+from vesselslope.terms._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
 
 LAYOUT_NAMES = {
     "long": "a row for each point",

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vesselslope._cohort import Observations
-from vesselslope._errors import counted, quote
-from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
-from vesselslope._types import BoolArray, FloatArray, IntArray, indices
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import BoolArray, FloatArray, IntArray, indices
 from vesselslope.reading._roster import Roster
+from vesselslope.terms._errors import counted, quote
+from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
 
 # With more of its positions repeated than this, a curve is two recordings and not a few slips.
 _MOST_REPEATED = 0.25

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import pyarrow.compute as pc
 
-from vesselslope._errors import listing
-from vesselslope._quantities import PRESSURE_RATIOS
 from vesselslope.reading._axis import find_axis
 from vesselslope.reading._columns import assign, count_distinct, having, numbered_columns
 from vesselslope.reading._names import Heading, fold, split_feature
-from vesselslope.reading._options import AXIS_ROLES, SIZE_ROLES
 from vesselslope.reading._ratios import settle_ratios
 from vesselslope.reading._tables import Table
+from vesselslope.terms._errors import listing
+from vesselslope.terms._options import AXIS_ROLES, SIZE_ROLES
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|x|\.\.\.\d+|index|level_0")
 _SINGLE_ROLES = ("id", "position", "label", "patient", "variable", "value", *PRESSURE_RATIOS)

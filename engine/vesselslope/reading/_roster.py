@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from vesselslope._cohort import NoticeKind
-from vesselslope._errors import listing, quote
-from vesselslope._quantities import PATTERNS
-from vesselslope._types import IntArray
+from vesselslope.data._cohort import NoticeKind
+from vesselslope.data._types import IntArray
 from vesselslope.reading._extract import Extract
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import fold
 from vesselslope.reading._notices import Notices, name_sources
+from vesselslope.terms._errors import listing, quote
+from vesselslope.terms._quantities import PATTERNS
 
 
 @dataclass(eq=False)

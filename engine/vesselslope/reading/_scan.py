@@ -6,9 +6,9 @@ fails. It also says nothing of hidden rows, errors, number formats or unsaved fo
 
 from dataclasses import dataclass, field
 
-from vesselslope._errors import InputError
 from vesselslope.reading._grid import Origin
 from vesselslope.reading._limits import LIMITS, Budget, require_within
+from vesselslope.terms._errors import InputError
 
 Cell = tuple[int, int]  # row and column, from 1
 

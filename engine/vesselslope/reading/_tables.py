@@ -7,15 +7,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vesselslope._errors import InputError, listing
-from vesselslope._types import IntArray
+from vesselslope.data._types import IntArray
 from vesselslope.reading._grid import Grid, factorise, mask
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import TIME_UNIT_OF, Heading, fold, is_time, recognise, unit_named
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import MISSING, looks_numeric
-from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._times import looks_like_time
+from vesselslope.terms._errors import InputError, listing
+from vesselslope.terms._options import ReadOptions
 
 _MOST_TITLE_ROWS = 100
 _NAMES = ("id", "patient", "label")

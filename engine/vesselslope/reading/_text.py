@@ -5,12 +5,12 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 
-from vesselslope._errors import InputError
 from vesselslope.reading._grid import Grid, Origin
 from vesselslope.reading._limits import LIMITS, Budget, require_within
 from vesselslope.reading._names import recognise
 from vesselslope.reading._numbers import looks_numeric
 from vesselslope.reading._times import looks_like_time
+from vesselslope.terms._errors import InputError
 
 # On a tie the earlier one wins: a comma may be a decimal mark, and a space part of a name.
 _SEPARATORS = ("\t", ";", "|", ",", " ")

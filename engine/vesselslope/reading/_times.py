@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vesselslope._errors import InputError, quote
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._grid import factorise, mask
 from vesselslope.reading._names import Heading, fold
 from vesselslope.reading._numbers import MISSING, Numbers
-from vesselslope.reading._options import SECONDS_PER_UNIT
+from vesselslope.terms._errors import InputError, quote
+from vesselslope.terms._options import SECONDS_PER_UNIT
 
 # The units of such cells once read: seconds from some origin, or from midnight.
 MOMENTS, TIMES_OF_DAY = "moments", "times of day"

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from vesselslope._errors import InputError, quote
-from vesselslope._indices import INDICES, RESTING_PDPA, UNSTATED_PDPA
-from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 from vesselslope.reading._extract import Series, clean_name
 from vesselslope.reading._names import Heading, fold, recognise
 from vesselslope.reading._notices import Notices
-from vesselslope.reading._options import MM_PER_UNIT, SIZE_ROLES, ReadOptions
 from vesselslope.reading._ratios import further_ratios, is_namesake
+from vesselslope.terms._errors import InputError, quote
+from vesselslope.terms._indices import INDICES, RESTING_PDPA, UNSTATED_PDPA
+from vesselslope.terms._options import MM_PER_UNIT, SIZE_ROLES, ReadOptions
+from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
 
 _PDPA_WHEN = {"auto": UNSTATED_PDPA, "rest": RESTING_PDPA, "hyperaemia": "ffr"}
 

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from vesselslope._errors import InputError, quote
-from vesselslope._quantities import PRESSURE_RATIOS
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.reading._columns import NUMBERED
 from vesselslope.reading._extract import (
     Extract,
@@ -24,8 +22,10 @@ from vesselslope.reading._limits import require_within
 from vesselslope.reading._names import Heading, recognise, split_feature
 from vesselslope.reading._notices import Notices
 from vesselslope.reading._numbers import MISSING, looks_numeric, shows_decimal
-from vesselslope.reading._options import ReadOptions
 from vesselslope.reading._plan import Plan
+from vesselslope.terms._errors import InputError, quote
+from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 _AXIS_PREFIXES = ("", "x", "t", "s")
 

@@ -15,7 +15,6 @@ from python_calamine import (
     SheetVisibleEnum,
 )
 
-from vesselslope._errors import InputError, counted, quote
 from vesselslope.reading._grid import Grid, Origin, plain_text
 from vesselslope.reading._limits import Budget
 from vesselslope.reading._notices import Notices
@@ -23,6 +22,7 @@ from vesselslope.reading._scan import SheetScan, cell_name
 from vesselslope.reading._scan_ods import scan_ods
 from vesselslope.reading._scan_xls import scan_xls
 from vesselslope.reading._scan_xlsx import scan_xlsx
+from vesselslope.terms._errors import InputError, counted, quote
 
 _CALCULATE = "open the workbook in a spreadsheet program and save it again"
 

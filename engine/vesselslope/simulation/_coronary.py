@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 
 PATTERN_SHARES = {"focal": 0.36, "serial": 0.17, "diffuse": 0.22, "mixed": 0.25}
 

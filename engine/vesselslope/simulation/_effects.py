@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.simulation._trial import GRID, Trial, gridded_cohort
 
 AFFECTED = "affected"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import cumulative_trapezoid
 
-from vesselslope._quantities import PATTERNS
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.simulation._lumens import DENTS
+from vesselslope.terms._quantities import PATTERNS
 
 _LEAST_GAP_MM = 9.0
 

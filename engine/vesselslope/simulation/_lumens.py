@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from vesselslope._types import FloatArray
 from vesselslope.coronary._measures import Measures
-from vesselslope.coronary._thresholds import Thresholds
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._read import read_cohort
+from vesselslope.terms._thresholds import Thresholds
 
 # Each is 1 at the throat and 0 from one half-length away, given the distance in half-lengths.
 DENTS: tuple[Callable[[FloatArray], FloatArray], ...] = (

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Observations
-from vesselslope._quantities import DIAMETER, PATTERNS, POSITION_MM
-from vesselslope._types import FloatArray
+from vesselslope.data._cohort import Cohort, Observations
+from vesselslope.data._types import FloatArray
 from vesselslope.simulation._coronary import simulate_vessel
 from vesselslope.simulation._trial import GRID, Trial
+from vesselslope.terms._quantities import DIAMETER, PATTERNS, POSITION_MM
 
 _NOISE_SD = 0.08
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.simulation._trial import GRID, Trial, gridded_cohort, thin
 
 _MEAN = (0.0, 0.5, 3.75)

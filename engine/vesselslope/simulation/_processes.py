@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._read import read_cohort
 from vesselslope.simulation._coronary import SimulatedVessel, simulate_coronary_cohort
 from vesselslope.simulation._trial import GRID, Trial, gridded_cohort, thin

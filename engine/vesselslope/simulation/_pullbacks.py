@@ -6,14 +6,14 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 import pandas as pd
 
-from vesselslope._cohort import Cohort, Observations
-from vesselslope._indices import INDICES
-from vesselslope._quantities import DIAMETER, PATTERNS, POSITION_MM
 from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._stent import predict_stent
-from vesselslope.coronary._thresholds import Thresholds
 from vesselslope.coronary._vessel import measure_vessel
+from vesselslope.data._cohort import Cohort, Observations
 from vesselslope.simulation._coronary import SimulatedVessel, simulate_vessel
+from vesselslope.terms._indices import INDICES
+from vesselslope.terms._quantities import DIAMETER, PATTERNS, POSITION_MM
+from vesselslope.terms._thresholds import Thresholds
 
 _NEAR_MM = 2.0
 # The truth is unambiguous if it clears every threshold by this factor, on the proper side.

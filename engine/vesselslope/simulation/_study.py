@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from vesselslope._parallel import Progress, run_all
+from vesselslope.data._parallel import Progress, run_all
 from vesselslope.simulation._effects import EFFECTS
 from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.simulation._paper import paper_trial

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Observations
-from vesselslope._types import BoolArray, FloatArray
+from vesselslope.data._cohort import Cohort, Observations
+from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.methods._estimator import DerivativeMFPCA
 from vesselslope.methods._registry import METHODS
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import cholesky, solve_triangular
 
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
 
 # Quartic, so that even a second derivative has a continuous slope.
 DEGREE = 4

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._crossproducts import CrossProducts, times_each
 from vesselslope.smoothing._psplines import CurveFits
 from vesselslope.smoothing._reml import penalised_misfit

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from vesselslope._cohort import Observations
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import Basis
 
 # Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.

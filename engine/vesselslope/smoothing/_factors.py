@@ -13,7 +13,7 @@ from math import isqrt
 
 import numpy as np
 
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import derivative_frame
 from vesselslope.smoothing._crossproducts import CrossProducts, band, times_each
 from vesselslope.smoothing._loadings import (

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import band, unband
 

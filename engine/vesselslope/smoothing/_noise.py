@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 
-from vesselslope._cohort import Observations
-from vesselslope._types import FloatArray
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._points import UnitPoints

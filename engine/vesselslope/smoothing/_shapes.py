@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize_scalar
 
-from vesselslope._types import FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._reml import penalised_misfit, shared_function
 

@@ -6,9 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vesselslope._cohort import Cohort, Domain, Observations
-from vesselslope._errors import InputError, counted, listing, quote
-from vesselslope._types import FloatArray, IntArray
+from vesselslope.data._cohort import Cohort, Domain, Observations
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._covariance import Covariance, fit_covariance
 from vesselslope.smoothing._factors import FactorFit, fit_factors
@@ -16,6 +15,7 @@ from vesselslope.smoothing._noise import choose_range
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._psplines import CurveFits, Roughness, fit_curves
 from vesselslope.smoothing._width import Width, roughness_for, width_of
+from vesselslope.terms._errors import InputError, counted, listing, quote
 
 FEWEST_CURVES = 3
 _FEWEST_POSITIONS = 4

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 from math import isfinite
 from numbers import Real
 
-from vesselslope._errors import InputError, quote
-from vesselslope._indices import Index
+from vesselslope.terms._errors import InputError, quote
+from vesselslope.terms._indices import Index
 
 
 class _Unset(float):

@@ -4,11 +4,12 @@ import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Literal
 
-from vesselslope._cohort import DOMAINS
-from vesselslope._errors import InputError, listing, quote
-from vesselslope._quantities import PRESSURE_RATIOS
+from vesselslope.terms._errors import InputError, listing, quote
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
+DomainKind = Literal["own", "common"]
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "um": 0.001, "m": 1000.0}
 FASTEST_PULLBACK = 1000
 _DAY = 86_400.0
@@ -22,7 +23,7 @@ PRINCIPAL_RATIOS = ("qfr", "ffr", "ifr", "vffr", "uqfr")
 AXIS_ROLES = ("position", "coordinate")
 ROLES = ("id", *AXIS_ROLES, *VALUE_ROLES, "label", "patient", "variable", "value", "ignore")
 CHOICES: dict[str, tuple[str, ...]] = {
-    "domain": ("auto", *DOMAINS),
+    "domain": ("auto", "own", "common"),
     "layout": ("auto", "long", "rows", "columns"),
     "position_unit": ("auto", *MM_PER_UNIT, *SECONDS_PER_UNIT),
     "diameter_unit": ("auto", *MM_PER_UNIT),

@@ -8,14 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from vesselslope._errors import InputError
-from vesselslope._indices import INDICES, Index, index_spelled
-from vesselslope._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
-from vesselslope._types import BoolArray, FloatArray, IntArray
+from vesselslope.data._types import BoolArray, FloatArray, IntArray
+from vesselslope.terms._errors import InputError
+from vesselslope.terms._indices import INDICES, Index, index_spelled
+from vesselslope.terms._options import DomainKind
+from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
 
-DomainKind = Literal["own", "common"]
 NoticeKind = Literal["read", "converted", "excluded", "implausible"]
-DOMAINS: tuple[DomainKind, ...] = ("own", "common")
 
 
 @dataclass(frozen=True, eq=False)

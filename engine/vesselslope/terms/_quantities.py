@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from vesselslope._indices import INDICES
+from vesselslope.terms._indices import INDICES
 
 POSITION_MM = "position_mm"
 DIAMETER = "diameter_mm"
