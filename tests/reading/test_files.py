@@ -15,7 +15,7 @@ from forms import archive, workbook
 
 import vesselslope as vs
 from support import assert_same_cohort, messages, named, vessels
-from vesselslope.reading import _workbook
+from vesselslope.reading.cells import _workbook
 
 TABLE = vessels(3)
 CLEAN = vs.read_cohort(TABLE)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from vesselslope.reading._chosen import names_to_choose_by
-from vesselslope.reading._grid import factorise
-from vesselslope.reading._plan import Plan
 from vesselslope.reading._read import LAYOUT_NAMES, Survey
+from vesselslope.reading.cells._grid import factorise
+from vesselslope.reading.tables._chosen import names_to_choose_by
+from vesselslope.reading.tables._plan import Plan
 
 _MOST_TABLES = 4
 _MOST_COLUMNS = 24

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vesselslope.data._cohort import Cohort, Notice, NoticeKind, Source
-from vesselslope.reading._assemble import assemble
-from vesselslope.reading._chosen import columns_named
-from vesselslope.reading._columns import is_numeric
-from vesselslope.reading._extract import Extract
-from vesselslope.reading._files import Inputs, open_files
-from vesselslope.reading._grid import factorise
-from vesselslope.reading._long import Naming, extract_labels, extract_long
-from vesselslope.reading._names import BOOKKEEPING, fold
 from vesselslope.reading._notices import Notices, name_sources
-from vesselslope.reading._plan import NAME_THE_POSITION, Plan, plan_tables
-from vesselslope.reading._tables import find_tables
-from vesselslope.reading._wide import extract_columns, extract_rows
+from vesselslope.reading.cells._files import Inputs, open_files
+from vesselslope.reading.cells._grid import factorise
+from vesselslope.reading.cells._names import BOOKKEEPING, fold
+from vesselslope.reading.cohort._assemble import assemble
+from vesselslope.reading.points._extract import Extract
+from vesselslope.reading.points._long import Naming, extract_labels, extract_long
+from vesselslope.reading.points._wide import extract_columns, extract_rows
+from vesselslope.reading.tables._chosen import columns_named
+from vesselslope.reading.tables._columns import is_numeric
+from vesselslope.reading.tables._plan import NAME_THE_POSITION, Plan, plan_tables
+from vesselslope.reading.tables._tables import find_tables
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
 

@@ -1,0 +1,1 @@
+"""Stage 4: points to one checked cohort."""

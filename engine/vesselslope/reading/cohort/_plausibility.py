@@ -1,0 +1,146 @@
+"""What a coronary profile cannot be, and what it is unlikely to be."""
+
+import numpy as np
+import pandas as pd
+
+from vesselslope.data._cohort import Observations
+from vesselslope.data._rises import CLEAR_RISE, clear_rise
+from vesselslope.data._types import BoolArray, FloatArray, IntArray, indices
+from vesselslope.reading.cohort._roster import Roster
+from vesselslope.reading.tables._ratios import HIGHEST_RATIO
+from vesselslope.terms._errors import counted, quote
+from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
+
+_PERCENT_RANGE = (10, 120)
+_HIGHEST_USUAL_RATIO = 1.05
+_USUAL_DIAMETER_MM = (0.7, 12.0)
+# An aorta is several times as wide as the artery, and a centreline runs in it only at one end.
+_AORTA_MM = (15.0, 60.0)
+_AORTA_IN_LUMENS = (3, 25)
+_END_SHARE, _MOST_IN_AORTA = 0.05, 0.75
+_LONG_GAP_SHARE = 0.2
+_FEWEST_USUAL_POINTS = 8
+_MISSING_CODES = (-9999, -999, -99, 999, 9999)
+
+
+def medians(curve: IntArray, value: FloatArray, n_curves: int) -> FloatArray:
+    """(N,) each curve's median; NaN where it has no point."""
+    return np.asarray(pd.Series(value).groupby(curve).median().reindex(range(n_curves)), float)
+
+
+def from_percent(feature: str, curve: IntArray, value: FloatArray, roster: Roster) -> FloatArray:
+    """Decided for each vessel, since exports from several sources get pasted together."""
+    if feature not in PRESSURE_RATIOS or not np.any(value > _PERCENT_RANGE[0]):
+        return value
+    typical = medians(curve, value, len(roster.ids))
+    in_percent = (typical > _PERCENT_RANGE[0]) & (typical <= _PERCENT_RANGE[1])
+    finding = f"divided {describe(feature).label} by 100, as it was in percent"
+    roster.note_each("converted", np.flatnonzero(in_percent), finding)
+    return np.where(in_percent[curve], value / 100, value)
+
+
+def aortic_points(
+    feature: str, curve: IntArray, position: FloatArray, value: FloatArray
+) -> BoolArray:
+    """Which diameters are in a stretch as wide as the aorta, at one end of a narrow vessel."""
+    aortic = np.zeros(len(value), bool)
+    if not np.any(value > 0):
+        return aortic
+    lumen = np.quantile(value[value > 0], 1 - _MOST_IN_AORTA)
+    least, most = np.multiply(_AORTA_IN_LUMENS, lumen)
+    peak, most = _AORTA_MM if feature == DIAMETER else (least, most)
+    suspects = np.flatnonzero(np.isin(curve, curve[(value >= max(peak, least)) & (value <= most)]))
+    suspects = suspects[(value[suspects] > 0) & (value[suspects] <= most)]
+    suspects = suspects[np.lexsort((position[suspects], curve[suspects]))]
+    for rows in np.split(suspects, np.flatnonzero(np.diff(curve[suspects])) + 1):
+        is_wide = np.r_[False, value[rows] > least, False]
+        margin = _END_SHARE * len(rows)
+        stretches = [
+            rows[start:stop]
+            for start, stop in np.flatnonzero(np.diff(is_wide)).reshape(-1, 2)
+            if 2 <= stop - start <= _MOST_IN_AORTA * len(rows)
+            and min(start, len(rows) - stop) <= margin
+            and value[rows[start:stop]].max() >= peak
+        ]
+        if len(stretches) == 1:
+            aortic[stretches[0]] = True
+    return aortic
+
+
+def possible(
+    feature: str, curve: IntArray, position: FloatArray, value: FloatArray, roster: Roster
+) -> BoolArray:
+    """Which points to keep. One -999 taken at its word would become the first component."""
+    if feature in PRESSURE_RATIOS:
+        keep, fault = (value > 0) & (value <= HIGHEST_RATIO), "outside the range 0 to 1"
+    elif feature in (DIAMETER, UNITLESS_DIAMETER):
+        typical = np.median(value[value > 0]) if np.any(value > 0) else 0
+        keep, fault = (value > 0) & (value < 8 * typical), "not positive, or far too large"
+        if not keep.all():
+            keep |= aortic_points(feature, curve, position, value)
+    else:
+        is_code = np.isin(value, _MISSING_CODES)
+        largest = np.abs(value[~is_code]).max(initial=0)
+        keep, fault = ~is_code | (np.abs(value) < 5 * largest), "a code for a missing value"
+    dropped = np.bincount(curve[~keep], minlength=len(roster.ids))
+    counts = np.bincount(curve, minlength=len(roster.ids))
+    example = dict(zip(curve[~keep].tolist(), value[~keep].tolist(), strict=True))
+    for index in indices(dropped > 0):
+        finding = f"{quote(feature)} is {fault} (such as {example[index]:g})"
+        if 2 * dropped[index] > counts[index]:
+            roster.exclude(index, f"{finding} at most points. Check its values and their unit")
+        else:
+            roster.note(
+                "excluded", index, f"left out {counted(dropped[index], 'point')} where {finding}"
+            )
+    return keep
+
+
+def flag_unlikely(feature: str, points: Observations, extent: FloatArray, roster: Roster) -> None:
+    """Doubts that leave the data as they are. `extent` is each vessel's, over all features."""
+    n_curves, label = len(roster.ids), describe(feature).label
+
+    def flag(curve: int, finding: str) -> None:
+        if curve not in roster.excluded:
+            roster.note("implausible", curve, finding)
+
+    counts = points.counts(n_curves)
+    for curve in indices((counts > 0) & (counts < _FEWEST_USUAL_POINTS)):
+        flag(curve, f"{label} has only {counted(counts[curve], 'point')}, too few to show a lesion")
+    for curve, start, end in _long_gaps(points, extent, counts):
+        flag(curve, f"{label} has a long gap, from position {start:g} to {end:g}")
+    if feature == DIAMETER:
+        typical = medians(points.curve, points.value, n_curves)
+        for curve in indices((typical < _USUAL_DIAMETER_MM[0]) | (typical > _USUAL_DIAMETER_MM[1])):
+            flag(
+                curve,
+                f"a diameter of {typical[curve]:.3g} mm is not coronary. Check the unit",
+            )
+    if feature in PRESSURE_RATIOS:
+        for curve in np.unique(points.curve[points.value > _HIGHEST_USUAL_RATIO]):
+            flag(curve, f"{label} reaches {points.of_curve(curve).value.max():g}, above its range")
+        # Lowering each curve below the one before lets one running minimum serve them all.
+        staggered = points.value - 2 * points.curve
+        for curve in np.unique(
+            points.curve[staggered - np.minimum.accumulate(staggered) > CLEAR_RISE]
+        ):
+            if rise := clear_rise(points.of_curve(curve).value):
+                flag(
+                    curve,
+                    f"{label} rises by {rise:.2f} along the vessel, where it should only fall",
+                )
+
+
+def _long_gaps(
+    points: Observations, extent: FloatArray, counts: IntArray
+) -> list[tuple[int, float, float]]:
+    """Stretches without a point, the vessel's ends included."""
+    seen = np.flatnonzero(counts >= _FEWEST_USUAL_POINTS)
+    own = points.extent(len(counts))
+    inner = np.flatnonzero((np.diff(points.curve) == 0) & np.isin(points.curve[1:], seen))
+    curve = np.concatenate([seen, points.curve[inner], seen])
+    start = np.concatenate([extent[seen, 0], points.position[inner], own[seen, 1]])
+    end = np.concatenate([own[seen, 0], points.position[inner + 1], extent[seen, 1]])
+    length = (extent[:, 1] - extent[:, 0])[curve]
+    long = np.flatnonzero(end - start > length * np.maximum(_LONG_GAP_SHARE, 3 / counts[curve]))
+    return [(int(curve[index]), float(start[index]), float(end[index])) for index in long]

@@ -1,0 +1,245 @@
+"""Decide how a table is laid out and what each of its columns is for."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from vesselslope.reading.cells._names import (
+    BOOKKEEPING,
+    REPLICATE_COLUMNS,
+    Heading,
+    fold,
+    mentions_time,
+    recognise,
+)
+from vesselslope.reading.tables._chosen import with_chosen_roles
+from vesselslope.reading.tables._columns import (
+    assign,
+    count_distinct,
+    filled_sample,
+    having,
+    is_fact_about_curves,
+    is_numeric,
+    numbered_columns,
+)
+from vesselslope.reading.tables._layout import guess_layout
+from vesselslope.reading.tables._ratios import further_ratios, is_about_vessels, principal_ratios
+from vesselslope.reading.tables._roles import Company, settle_roles
+from vesselslope.reading.tables._tables import SUMMARY, Table
+from vesselslope.terms._errors import listing, quote
+from vesselslope.terms._options import (
+    AXIS_ROLES,
+    MM_PER_UNIT,
+    VALUE_ROLES,
+    ReadOptions,
+)
+
+NAME_THE_POSITION = (
+    "Name it 'position_mm' if it is in mm, or 'time' if it is one, or give it the role 'position' "
+    "in the reading options"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A table as understood. In a wide table, the role "value" marks the columns of numbers.
+
+    Attributes
+    ----------
+    layout : {"long", "rows", "columns", "labels"}
+    problem
+        Why the table cannot be read like this; empty if it can.
+    """
+
+    table: Table
+    layout: str
+    headings: list[Heading]
+    problem: str = ""
+
+    def having(self, *roles: str) -> list[int]:
+        return having(self.headings, *roles)
+
+    def one(self, role: str) -> int | None:
+        return next(iter(self.having(role)), None)
+
+
+def plan_tables(tables: Sequence[Table], options: ReadOptions) -> list[Plan]:
+    """Plan each table by itself, and again if what the others hold bears on it."""
+    chosen = list(zip(tables, with_chosen_roles(tables, options.columns), strict=True))
+    plans = [_plan_table(*one, options, Company(len(tables))) for one in chosen]
+    profiles = [plan for plan in plans if plan.layout != "labels" and not plan.problem]
+    has_principal = any(principal_ratios(plan.headings) for plan in profiles)
+    company = Company(len(tables), bool(profiles), has_principal)
+    return [
+        _plan_table(table, headings, options, company)
+        if not profiles or (has_principal and further_ratios(headings))
+        else plan
+        for plan, (table, headings) in zip(plans, chosen, strict=True)
+    ]
+
+
+def _plan_table(
+    table: Table, chosen: Sequence[Heading], options: ReadOptions, company: Company
+) -> Plan:
+    headings = list(chosen)
+    if not table.has_headings:
+        assign(headings, having(headings, ""), "ignore")
+    problem = settle_roles(table, headings, company)
+    layout = options.layout
+    if (
+        not having(headings, *AXIS_ROLES)
+        and not numbered_columns(headings)
+        and _names_vessels(headings)
+    ):
+        layout = "labels"
+    elif layout == "auto":
+        layout, doubt = guess_layout(table, headings, options, company.n_tables)
+        problem = problem or doubt
+    if layout == "long":
+        _plan_long(table, headings, options, company.n_tables)
+    else:
+        {"rows": _plan_rows, "columns": _plan_columns, "labels": _plan_labels}[layout](
+            table, headings
+        )
+    headings = [replace(heading, role=heading.role or "ignore") for heading in headings]
+    problem = problem or _what_is_lacking(table, layout, headings)
+    return Plan(table, layout, headings, problem or _what_misleads(layout, headings))
+
+
+def _names_vessels(headings: Sequence[Heading]) -> bool:
+    has_values = having(headings, *VALUE_ROLES)
+    return bool(having(headings, "id", "patient") and (having(headings, "label") or not has_values))
+
+
+def _plan_labels(table: Table, headings: list[Heading]) -> None:
+    others = [i for i, h in enumerate(headings) if h.role not in ("id", "patient", "label")]
+    assign(headings, others, "ignore")
+
+
+def _plan_rows(table: Table, headings: list[Heading]) -> None:
+    numbered = numbered_columns(headings)
+    assign(headings, having(headings, *AXIS_ROLES, "value", *VALUE_ROLES), "")
+    if not having(headings, "id", "patient"):
+        before = [index for index in having(headings, "") if numbered and index < numbered[0]]
+        assign(headings, [index for index in before if filled_sample(table, index)][-1:], "id")
+    assign(headings, numbered, "value")
+
+
+def _plan_columns(table: Table, headings: list[Heading]) -> None:
+    assign(headings, having(headings, "coordinate"), "")
+    if not having(headings, "position"):
+        assign(
+            headings, [i for i in range(len(headings)) if filled_sample(table, i)][:1], "position"
+        )
+    vessels = [
+        index
+        for index in having(headings, "", *VALUE_ROLES)
+        if headings[index].name
+        and headings[index].key not in BOOKKEEPING
+        and not SUMMARY.fullmatch(fold(headings[index].name))
+    ]
+    assign(headings, vessels, "value")
+
+
+def _plan_long(table: Table, headings: list[Heading], options: ReadOptions, n_tables: int) -> None:
+    if not having(headings, "variable") or not having(headings, "value"):
+        assign(headings, having(headings, "variable", "value"), "")
+    if is_about_vessels(headings) or having(headings, "value"):
+        return
+    features = [
+        index for index in having(headings, "") if _could_be_feature(table, headings, index)
+    ]
+    for size in having(headings, "radius", "area"):
+        is_stated = bool(headings[size].unit) or options.diameter_unit != "auto"
+        if n_tables == 1 and _is_lone_vessel(table, headings, is_stated, bool(features)):
+            return
+        if features or not is_stated:
+            features.append(size)  # outside a coronary export, it is just another feature
+    assign(headings, features, "feature")
+
+
+def _is_lone_vessel(
+    table: Table, headings: Sequence[Heading], size_has_unit: bool, has_others: bool
+) -> bool:
+    """One curve has no components, so its radius or area is there to be measured as a lumen.
+
+    With an id, it may instead be one more curve of another study, to be scored.
+    """
+    axes, ids = [headings[index] for index in having(headings, "position")], having(headings, "id")
+    if (
+        any(map(mentions_time, axes))
+        or count_distinct(table, having(headings, "id", "patient")) > 1
+    ):
+        return False
+    has_units = size_has_unit or any(axis.unit in MM_PER_UNIT for axis in axes)
+    return has_units + (not ids) + (not has_others) >= 2
+
+
+def _could_be_feature(table: Table, headings: Sequence[Heading], index: int) -> bool:
+    """Numbers, other than bookkeeping or a fact about a whole curve."""
+    if not headings[index].name or headings[index].key in BOOKKEEPING:
+        return False
+    if numbers_replicates(table, headings, index):
+        return False
+    return is_numeric(table, index) and not is_fact_about_curves(table, headings, index)
+
+
+def numbers_replicates(table: Table, headings: Sequence[Heading], index: int) -> bool:
+    """Whether a column such as 'replicate' tells apart the rows of one position."""
+    if headings[index].key not in REPLICATE_COLUMNS:
+        return False
+    place = having(headings, "id", "patient", "variable", "position")
+    return count_distinct(table, [*place, index]) > count_distinct(table, place)
+
+
+def _what_is_lacking(table: Table, layout: str, headings: Sequence[Heading]) -> str:
+    names = listing((heading.name for heading in headings if heading.name), 12)
+    has_values = having(headings, *VALUE_ROLES, "value")
+    if (
+        not table.has_headings
+        and layout != "labels"
+        and not (has_values and having(headings, *AXIS_ROLES))
+    ):
+        return (
+            "the columns have no headings. In the reading options, give each its role by number, "
+            "such as 1=position and 2=diameter, or add a first row of headings"
+        )
+    if len(having(headings, "coordinate")) not in (0, 2, 3):
+        return "a centreline has two or three coordinates. Give that role to x, y and z alone"
+    if layout in ("long", "columns") and not having(headings, *AXIS_ROLES):
+        return (
+            f"no column is the position; the headings are {names}. {NAME_THE_POSITION}. "
+            "If each vessel has a row or a column of its own, set the layout there"
+        )
+    if layout == "rows" and not having(headings, "value"):
+        return (
+            f"no headings are positions; they are {names}. With a row for each curve, head the "
+            "columns with numbers. Otherwise choose another layout in the reading options"
+        )
+    if layout == "rows" and not having(headings, "id", "patient"):
+        return (
+            f"no column is the id; the headings are {names}. Add a first column of names, headed "
+            "'vessel_id', or give a column the role 'id' in the reading options"
+        )
+    if layout != "labels" and not has_values:
+        return (
+            f"no column holds measurements; the headings are {names}. Name one 'diameter_mm' or "
+            "'qfr', or give it such a role, or 'feature', in the reading options"
+        )
+    return ""
+
+
+def _what_misleads(layout: str, headings: Sequence[Heading]) -> str:
+    """Wide tables that would be read without fault, and wrongly."""
+    for name in (headings[index].name for index in having(headings, "value")):
+        if layout == "rows" and re.match(r"X\.\d", name):
+            return (
+                f"the heading {quote(name)} is how R rewrites a negative position. Save the table "
+                "with check.names = FALSE, or with a row for each point"
+            )
+        if layout == "columns" and recognise(re.split(r"[\W_]", name)[0]).role == "position":
+            return (
+                f"{quote(name)} looks like a second column of positions, which this layout does "
+                "not allow. Save the table with a row for each point"
+            )
+    return ""
