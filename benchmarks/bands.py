@@ -11,7 +11,7 @@ import pandas as pd
 
 from vesselslope import bootstrap
 from vesselslope.data._parallel import run_all
-from vesselslope.methods._estimator import Band
+from vesselslope.model._estimator import Band
 from vesselslope.simulation._paper import draw_parameters, paper_derivatives
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, draw_trial
 from vesselslope.simulation._trial import GRID

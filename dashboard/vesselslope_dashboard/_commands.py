@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, load_model
-from vesselslope._analysis import Analysis
-from vesselslope.methods._parameters import whole_number
+from vesselslope.model._parameters import whole_number
 from vesselslope.reading._read import build_cohort, survey
+from vesselslope.results._analysis import Analysis
 from vesselslope.simulation._study import run_study, summarise
 from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
 from vesselslope.terms._errors import TooManyComponentsError, counted, listing, quote

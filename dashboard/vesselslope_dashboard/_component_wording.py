@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from vesselslope._analysis import Analysis
 from vesselslope.alignment._lesion import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
 from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._rank_tests import usable_labels
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import describe
 from vesselslope_dashboard._wording import feature_label
 

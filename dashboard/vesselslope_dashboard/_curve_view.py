@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from vesselslope import Cohort, Thresholds
-from vesselslope._analysis import Analysis, Profiles
 from vesselslope.coronary._vessel import Vessel, measure_vessel
 from vesselslope.data._types import FloatArray
+from vesselslope.results._analysis import Analysis, Profiles
 
 
 @dataclass(frozen=True, eq=False)

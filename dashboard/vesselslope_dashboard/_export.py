@@ -12,15 +12,15 @@ import pyarrow.csv
 
 import vesselslope
 from vesselslope import Cohort, Thresholds
-from vesselslope._analysis import Analysis
-from vesselslope._tables import (
+from vesselslope.coronary._measures import Measures
+from vesselslope.results._analysis import Analysis
+from vesselslope.results._tables import (
     derivatives_tables,
     eigenfunctions_table,
     eigenvalues_table,
     notices_table,
     scores_table,
 )
-from vesselslope.coronary._measures import Measures
 from vesselslope.terms._options import ReadOptions
 from vesselslope.terms._thresholds import applied
 from vesselslope_dashboard import _safe_text as safe

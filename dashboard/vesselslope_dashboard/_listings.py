@@ -3,10 +3,10 @@
 import pandas as pd
 
 from vesselslope import Cohort
-from vesselslope._analysis import Analysis
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._rank_tests import rank_tests
 from vesselslope.methods._registry import METHODS
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import DIAMETER, describe
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._wording import feature_name, label_name, score_columns

@@ -9,13 +9,13 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 import vesselslope
-from vesselslope._analysis import Analysis
 from vesselslope.coronary._measures import Measures
 from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._bootstrap import close_neighbours
 from vesselslope.evaluation._rank_tests import usable_labels
-from vesselslope.methods._estimator import NOT_CONVERGED
+from vesselslope.model._estimator import NOT_CONVERGED
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import counted
 from vesselslope.terms._indices import borrowed_note
 from vesselslope_dashboard import _listings as listings

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from vesselslope import Cohort
-from vesselslope._analysis import Analysis
 from vesselslope.data._types import FloatArray
-from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
+from vesselslope.model._parameters import width_unit
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import counted
 from vesselslope.terms._quantities import PRESSURE_RATIOS, Quantity, describe
 

@@ -9,7 +9,7 @@ from vesselslope.coronary._measures import measure_vessels
 from vesselslope.data._cohort import Cohort
 from vesselslope.evaluation._bootstrap import bootstrap
 from vesselslope.evaluation._classifier import PatternClassifier
-from vesselslope.methods._estimator import DerivativeMFPCA, load_model
+from vesselslope.model._estimator import DerivativeMFPCA, load_model
 from vesselslope.reading._read import read_cohort
 from vesselslope.terms._errors import InputError
 from vesselslope.terms._thresholds import Thresholds

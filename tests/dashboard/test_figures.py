@@ -7,7 +7,7 @@ import pytest
 
 import vesselslope as vs
 from support import long_table, vessels, wavy_table
-from vesselslope._analysis import Analysis, Profiles
+from vesselslope.results._analysis import Analysis, Profiles
 from vesselslope.simulation._study import run_study
 from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard import _safe_text as safe

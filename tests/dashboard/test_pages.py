@@ -7,7 +7,7 @@ from streamlit.testing.v1 import AppTest
 
 import vesselslope as vs
 from support import ROOT, vessels, wavy_table
-from vesselslope._analysis import Analysis
+from vesselslope.results._analysis import Analysis
 from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.smoothing import _smoothed_cohort
 from vesselslope_dashboard._resources import PACKAGE

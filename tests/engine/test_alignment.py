@@ -9,11 +9,11 @@ import pytest
 
 import vesselslope as vs
 from support import long_table, vessels, wavy_table
-from vesselslope._analysis import Analysis
 from vesselslope.evaluation._comparison import held_out_errors
 from vesselslope.evaluation._cross_validation import WITH_TIMING, cross_validate
 from vesselslope.evaluation._rank_tests import rank_tests
 from vesselslope.methods._registry import METHODS
+from vesselslope.results._analysis import Analysis
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
 
 T = np.linspace(0, 1, 80)

@@ -8,7 +8,7 @@ import vesselslope as vs
 from support import long_table
 from vesselslope.evaluation._bootstrap import close_neighbours, match, resample_patients
 from vesselslope.evaluation._comparison import held_out_errors, recommend
-from vesselslope.methods._alignment import aligned_signs
+from vesselslope.evaluation._signs import aligned_signs
 from vesselslope.simulation._study import draw_trial
 
 T = np.linspace(0, 1, 30)

@@ -1,8 +1,8 @@
 """The axes of a panel that shows something of the whole cohort."""
 
-from vesselslope._analysis import Analysis
 from vesselslope.alignment._lesion import MAIN
 from vesselslope.data._types import FloatArray
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard._wording import position_axis, value_axis
 from vesselslope_dashboard.figures.canvas import Canvas

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from vesselslope._analysis import Analysis
 from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._bootstrap import Bootstrap
 from vesselslope.methods._registry import METHODS
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard._wording import feature_name, value_axis
 from vesselslope_dashboard.figures.axes import label_shared_panel

@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from vesselslope import Cohort
-from vesselslope._analysis import Analysis
 from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.results._analysis import Analysis
 from vesselslope_dashboard._wording import position_axis, value_axis
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas

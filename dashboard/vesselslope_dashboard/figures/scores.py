@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from vesselslope import Cohort
-from vesselslope._analysis import Analysis
 from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.canvas import Canvas

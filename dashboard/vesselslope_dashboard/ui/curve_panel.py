@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from vesselslope._analysis import Analysis
 from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._vessel import Vessel
+from vesselslope.results._analysis import Analysis
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import Results

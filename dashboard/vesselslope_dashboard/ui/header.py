@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from vesselslope._analysis import Analysis
-from vesselslope.methods._estimator import NOT_CONVERGED, all_noise
+from vesselslope.model._estimator import NOT_CONVERGED, all_noise
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import counted
 from vesselslope.terms._indices import UNSTATED_PDPA
 from vesselslope_dashboard import _safe_text as safe

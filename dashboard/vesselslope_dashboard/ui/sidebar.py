@@ -7,8 +7,8 @@ import streamlit as st
 
 from vesselslope import Cohort
 from vesselslope.alignment._stage import ALIGNMENTS, is_dense
-from vesselslope.methods._parameters import width_unit
 from vesselslope.methods._registry import METHODS
+from vesselslope.model._parameters import width_unit
 from vesselslope.smoothing._reml import ROUGHNESS_RANGE
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._presets import PAPER_K

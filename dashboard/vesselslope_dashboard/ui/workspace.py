@@ -12,11 +12,11 @@ import pandas as pd
 import streamlit as st
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, measure_vessels
-from vesselslope._analysis import Analysis
 from vesselslope.coronary._vessel import measure_vessel
 from vesselslope.data._parallel import Progress
 from vesselslope.reading._preview import Preview, preview
 from vesselslope.reading._read import build_cohort, survey
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import TooManyComponentsError
 from vesselslope.terms._options import ReadOptions
 from vesselslope.terms._thresholds import applied

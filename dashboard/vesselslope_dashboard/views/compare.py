@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from vesselslope._analysis import Analysis
-from vesselslope._tables import scores_table
 from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._comparison import held_out_errors, recommend
-from vesselslope.methods._alignment import aligned_signs
-from vesselslope.methods._estimator import NOT_CONVERGED
+from vesselslope.evaluation._signs import aligned_signs
 from vesselslope.methods._registry import METHODS
+from vesselslope.model._estimator import NOT_CONVERGED
+from vesselslope.results._analysis import Analysis
+from vesselslope.results._tables import scores_table
 from vesselslope.terms._quantities import Quantity
 from vesselslope_dashboard._curve_view import CurveView
 from vesselslope_dashboard._export import to_csv

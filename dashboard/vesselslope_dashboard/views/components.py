@@ -7,9 +7,9 @@ import pandas as pd
 import streamlit as st
 
 from vesselslope import bootstrap
-from vesselslope._analysis import Analysis
 from vesselslope.evaluation._bootstrap import Bootstrap, close_neighbours
 from vesselslope.evaluation._comparison import recommend
+from vesselslope.results._analysis import Analysis
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard import _wording as wording
 from vesselslope_dashboard._component_wording import (

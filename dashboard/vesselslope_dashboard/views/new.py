@@ -3,7 +3,7 @@
 import streamlit as st
 
 from vesselslope import DerivativeMFPCA, InputError, load_model
-from vesselslope._analysis import Analysis
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import counted
 from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard._export import Results, export_files, scores_csv, to_zip

@@ -15,12 +15,12 @@ from scipy.stats import t
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import Progress, one_thread, run_all
 from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.methods._decomposition import Components, Problem, mfpca, weigh_features
-from vesselslope.methods._estimator import Band, DerivativeMFPCA
-from vesselslope.methods._fitted import Fitted
-from vesselslope.methods._parameters import whole_number
-from vesselslope.methods._predictors import PredictedCurves
+from vesselslope.decomposition._predictors import PredictedCurves
+from vesselslope.decomposition._steps import Components, Problem, mfpca, weigh_features
 from vesselslope.methods._registry import METHODS
+from vesselslope.model._estimator import Band, DerivativeMFPCA
+from vesselslope.model._fitted import Fitted
+from vesselslope.model._parameters import whole_number
 from vesselslope.smoothing._factors import draw_curves, fit_factors
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 from vesselslope.terms._errors import InputError

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from vesselslope.coronary._measures import measure_vessels
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._types import FloatArray
-from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.terms._errors import InputError
 from vesselslope.terms._thresholds import Thresholds
 

@@ -11,8 +11,8 @@ from sklearn.base import clone
 from vesselslope.alignment._warps import NODES
 from vesselslope.data._cohort import Cohort, Domain, Observations
 from vesselslope.data._types import BoolArray, FloatArray
-from vesselslope.methods._decomposition import leading_eigenpairs
-from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.decomposition._steps import leading_eigenpairs
+from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.smoothing._basis import derivative_frame
 from vesselslope.terms._errors import InputError, TooManyComponentsError, quote
 

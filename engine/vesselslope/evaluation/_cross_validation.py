@@ -14,7 +14,7 @@ from vesselslope.data._cohort import Cohort
 from vesselslope.data._parallel import Progress, run_all
 from vesselslope.data._types import IntArray
 from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
-from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.terms._errors import InputError, listing
 from vesselslope.terms._quantities import PATTERNS
 

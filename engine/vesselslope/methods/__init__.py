@@ -1,1 +1,1 @@
-"""The methods, one to a file, and the estimator that puts one interface on them."""
+"""The methods, one to a file. They know nothing of arteries."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vesselslope.methods._decomposition import Decomposition, Problem, mfpca, weigh_features
-from vesselslope.methods._predictors import PredictedCurves, Predictor
+from vesselslope.decomposition._predictors import PredictedCurves, Predictor
+from vesselslope.decomposition._steps import Decomposition, Problem, mfpca, weigh_features
 
 # REML's penalty suits one curve. In components the curves' noise averages out and their bias does
 # not, so they are better for less smoothing. A user's λ is taken as given.

@@ -3,7 +3,8 @@
 from scipy.linalg import block_diag
 
 from vesselslope.data._types import FloatArray
-from vesselslope.methods._decomposition import (
+from vesselslope.decomposition._predictors import blup_curves
+from vesselslope.decomposition._steps import (
     EXPANSION_SHARE,
     Choices,
     Decomposition,
@@ -13,7 +14,6 @@ from vesselslope.methods._decomposition import (
     mfpca,
     weigh_features,
 )
-from vesselslope.methods._predictors import blup_curves
 from vesselslope.smoothing._basis import DerivativeFrame
 from vesselslope.smoothing._covariance import Covariance
 

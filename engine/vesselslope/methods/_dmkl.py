@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from vesselslope.methods._decomposition import (
+from vesselslope.decomposition._predictors import blup_curves
+from vesselslope.decomposition._space import DerivativeSpace
+from vesselslope.decomposition._steps import (
     EXPANSION_SHARE,
     Decomposition,
     Problem,
@@ -10,8 +12,6 @@ from vesselslope.methods._decomposition import (
     mfpca,
     weigh_features,
 )
-from vesselslope.methods._predictors import blup_curves
-from vesselslope.methods._space import DerivativeSpace
 
 
 def dmkl(problem: Problem) -> Decomposition:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from vesselslope.methods._decomposition import (
+from vesselslope.decomposition._predictors import PredictedCurves, Predictor
+from vesselslope.decomposition._steps import (
     Choices,
     Decomposition,
     Problem,
     mfpca,
     weigh_features,
 )
-from vesselslope.methods._predictors import PredictedCurves, Predictor
 
 
 def joint(problem: Problem) -> Decomposition:

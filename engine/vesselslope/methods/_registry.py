@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from vesselslope.methods._decomposition import Decomposition, Problem
+from vesselslope.decomposition._steps import Decomposition, Problem
 from vesselslope.methods._direct import direct
 from vesselslope.methods._dmfpca import dmfpca
 from vesselslope.methods._dmkl import dmkl

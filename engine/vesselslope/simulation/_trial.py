@@ -7,8 +7,8 @@ import numpy as np
 
 from vesselslope.data._cohort import Cohort, Observations
 from vesselslope.data._types import BoolArray, FloatArray
-from vesselslope.methods._estimator import DerivativeMFPCA
 from vesselslope.methods._registry import METHODS
+from vesselslope.model._estimator import DerivativeMFPCA
 
 GRID = np.linspace(0, 1, 401)
 _QUADRATURE = np.convolve(np.diff(GRID), [0.5, 0.5])

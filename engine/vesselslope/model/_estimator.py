@@ -18,12 +18,12 @@ from vesselslope.alignment._stage import ALIGNMENTS, Aligned, align_cohort
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray
-from vesselslope.methods import _parameters as check
-from vesselslope.methods import _storage as storage
-from vesselslope.methods._decomposition import Decomposition, Problem, count_for_share
-from vesselslope.methods._fitted import Fitted
+from vesselslope.decomposition._space import DerivativeSpace
+from vesselslope.decomposition._steps import Decomposition, Problem, count_for_share
 from vesselslope.methods._registry import METHODS
-from vesselslope.methods._space import DerivativeSpace
+from vesselslope.model import _parameters as check
+from vesselslope.model import _storage as storage
+from vesselslope.model._fitted import Fitted
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, smooth_cohort
 from vesselslope.terms._errors import InputError, TooManyComponentsError, counted, listing, quote
 

@@ -11,10 +11,10 @@ from vesselslope.alignment._stage import Aligner
 from vesselslope.alignment._warps import NODES, Warps
 from vesselslope.data._cohort import Cohort, Domain
 from vesselslope.data._types import FloatArray
-from vesselslope.methods._decomposition import Choices, Decomposition, Problem, Weighting
-from vesselslope.methods._predictors import pspline_smoother
-from vesselslope.methods._scorer import Scorer
-from vesselslope.methods._space import DerivativeSpace
+from vesselslope.decomposition._predictors import pspline_smoother
+from vesselslope.decomposition._space import DerivativeSpace
+from vesselslope.decomposition._steps import Choices, Decomposition, Problem, Weighting
+from vesselslope.model._scorer import Scorer
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 

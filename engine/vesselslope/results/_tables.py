@@ -6,8 +6,8 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from vesselslope._analysis import Analysis
 from vesselslope.data._cohort import Cohort
+from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import POSITION_MM
 
 

@@ -10,7 +10,7 @@ from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._warps import NODES, Warps, rows_at
 from vesselslope.data._cohort import Cohort, Domain, Notice
 from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.methods._estimator import BAND_REACH, DerivativeMFPCA
+from vesselslope.model._estimator import BAND_REACH, DerivativeMFPCA
 from vesselslope.terms._quantities import POSITION_MM, Quantity, describe
 
 _MOST_AVERAGED = 40

@@ -10,7 +10,7 @@ from vesselslope.alignment._stage import Aligner
 from vesselslope.alignment._warps import OwnCurves, Warps
 from vesselslope.data._cohort import Cohort, Domain, Observations
 from vesselslope.data._types import BoolArray, FloatArray
-from vesselslope.methods._predictors import Predictor
+from vesselslope.decomposition._predictors import Predictor
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._points import UnitPoints

@@ -1,9 +1,9 @@
-"""Match one fit's components with another's."""
+"""Point one fit's components the same way as another's."""
 
 import numpy as np
 
 from vesselslope.data._types import FloatArray
-from vesselslope.methods._estimator import DerivativeMFPCA
+from vesselslope.model._estimator import DerivativeMFPCA
 
 
 def overlaps(reference: DerivativeMFPCA, other: DerivativeMFPCA) -> FloatArray:

@@ -16,11 +16,11 @@ from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
 from vesselslope.data._cohort import Domain
 from vesselslope.data._types import FloatArray
-from vesselslope.methods import _parameters as check
-from vesselslope.methods._decomposition import Weighting
-from vesselslope.methods._fitted import Fitted
-from vesselslope.methods._predictors import Predictor
-from vesselslope.methods._scorer import Scorer
+from vesselslope.decomposition._predictors import Predictor
+from vesselslope.decomposition._steps import Weighting
+from vesselslope.model import _parameters as check
+from vesselslope.model._fitted import Fitted
+from vesselslope.model._scorer import Scorer
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._crossproducts import NOISE_REACH
 from vesselslope.smoothing._factors import FeatureLoadings

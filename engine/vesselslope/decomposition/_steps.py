@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vesselslope.data._types import FloatArray
-from vesselslope.methods._predictors import PredictedCurves
-from vesselslope.methods._space import DerivativeSpace
+from vesselslope.decomposition._predictors import PredictedCurves
+from vesselslope.decomposition._space import DerivativeSpace
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, SmoothedFeature
 from vesselslope.terms._errors import InputError, quote
 

@@ -1,0 +1,1 @@
+"""What every method is given and returns, and the steps that they share."""

@@ -1,0 +1,1 @@
+"""The estimator: its settings, what a fit learns, scoring and saving."""

@@ -1,0 +1,1 @@
+"""A cohort with its model: profiles, tables and exported files."""
