@@ -8,7 +8,7 @@ import pytest
 
 import vesselslope as vs
 from support import ROOT
-from vesselslope_dashboard._cli import main
+from vesselslope_dashboard.cli.main import main
 
 REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 

@@ -34,7 +34,7 @@ def test_an_installed_copy_has_its_theme_its_sample_and_only_loopback(
     config = run(
         sys.executable,
         "-c",
-        "from vesselslope_dashboard._resources import CONFIG; print(CONFIG)",
+        "from vesselslope_dashboard.resources import CONFIG; print(CONFIG)",
         cwd=tmp_path,
     )
     assert config.startswith(str(target))

@@ -9,7 +9,7 @@ import pandas as pd
 
 import vesselslope as vs
 from support import vessels
-from vesselslope_dashboard._cli import main
+from vesselslope_dashboard.cli.main import main
 
 
 def saved(table, path):

@@ -8,8 +8,8 @@ import pytest
 
 import vesselslope as vs
 from support import ROOT, long_table, vessels, wavy_table
-from vesselslope_dashboard._cli import main
-from vesselslope_dashboard._launcher import _flags
+from vesselslope_dashboard.cli.launcher import _flags
+from vesselslope_dashboard.cli.main import main
 
 
 @pytest.fixture

@@ -8,14 +8,14 @@ import pytest
 import vesselslope as vs
 from support import long_table, vessels, wavy_table
 from vesselslope.results._analysis import Analysis, Profiles
+from vesselslope.results._curve_view import CurveView
 from vesselslope.simulation._study import run_study
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._component_wording import component_sentence, separation_remark
-from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._wording import score_columns, value_axis
 from vesselslope_dashboard.figures import components, curves, scores, studies
 from vesselslope_dashboard.figures.vessel import vessel_figure
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.components import component_sentence, separation_remark
+from vesselslope_dashboard.wording.general import score_columns, value_axis
 
 
 def analysed(table, **settings):

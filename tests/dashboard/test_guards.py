@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from starlette.requests import Request
 from streamlit.web.server.server_util import is_url_from_allowed_origins
 
-from vesselslope_dashboard._privacy import keep_data_on_this_machine
+from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
 
 
 def test_a_large_upload_is_not_spooled_to_disk():

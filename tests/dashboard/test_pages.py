@@ -10,7 +10,7 @@ from support import ROOT, vessels, wavy_table
 from vesselslope.results._analysis import Analysis
 from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.smoothing import _smoothed_cohort
-from vesselslope_dashboard._resources import PACKAGE
+from vesselslope_dashboard.resources import PACKAGE
 from vesselslope_dashboard.ui import widgets, workspace
 
 TABS = {

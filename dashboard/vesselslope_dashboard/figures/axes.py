@@ -4,8 +4,8 @@ from vesselslope.alignment._lesion import MAIN
 from vesselslope.data._types import FloatArray
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard._wording import position_axis, value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
+from vesselslope_dashboard.wording.general import position_axis, value_axis
 
 
 def label_shared_panel(

@@ -11,8 +11,8 @@ import plotly.graph_objects as go
 
 from vesselslope.data._types import FloatArray
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.colours import NEUTRAL, faded
+from vesselslope_dashboard.wording import safe_text as safe
 
 CONFIG = {
     "displaylogo": False,

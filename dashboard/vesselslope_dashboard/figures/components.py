@@ -11,7 +11,6 @@ from vesselslope.evaluation._bootstrap import Bootstrap
 from vesselslope.methods._registry import METHODS
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard._wording import feature_name, value_axis
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
@@ -24,6 +23,7 @@ from vesselslope_dashboard.figures.colours import (
     faded,
     feature_colour,
 )
+from vesselslope_dashboard.wording.general import feature_name, value_axis
 
 
 def component_figure(

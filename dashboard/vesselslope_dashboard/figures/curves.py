@@ -6,11 +6,11 @@ import plotly.graph_objects as go
 from vesselslope import Cohort
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.results._analysis import Analysis
-from vesselslope_dashboard._wording import position_axis, value_axis
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import faded, label_groups
 from vesselslope_dashboard.figures.scores import drawn
+from vesselslope_dashboard.wording.general import position_axis, value_axis
 
 MOST_CURVES = 200
 _POINTS_DRAWN = 130

@@ -11,9 +11,9 @@ from vesselslope import Cohort
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import HIGHER, NEUTRAL, faded, label_groups
+from vesselslope_dashboard.wording import safe_text as safe
 
 MOST_POINTS = 600
 _PANELS_IN_A_ROW = 3

@@ -12,10 +12,10 @@ from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._study import SETTINGS
 from vesselslope.simulation._trial import STUDIED_METHODS
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard._wording import value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import INK, METHOD_COLOURS, METHOD_DASHES
 from vesselslope_dashboard.figures.scores import add_boxes
+from vesselslope_dashboard.wording.general import value_axis
 
 MEASURES = {
     "rmise_percent": Quantity("RMISE of the refits", "%"),

@@ -11,10 +11,8 @@ from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.data._types import FloatArray
 from vesselslope.methods._registry import METHODS
+from vesselslope.results._curve_view import CurveView
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._wording import feature_name, position_axis, value_axis
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
     GRADIENT_SCALE,
@@ -26,6 +24,8 @@ from vesselslope_dashboard.figures.colours import (
     STENT,
     faded,
 )
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.general import feature_name, position_axis, value_axis
 
 _SLICES = 120
 _SILHOUETTE_HEIGHT, _PANEL_HEIGHT = 70, 125

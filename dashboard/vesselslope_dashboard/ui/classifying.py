@@ -8,9 +8,9 @@ from vesselslope import Cohort
 from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
 from vesselslope.evaluation._cross_validation import learnable_labels
-from vesselslope_dashboard._listings import roster_listing
 from vesselslope_dashboard.ui.widgets import note
 from vesselslope_dashboard.ui.workspace import Dataset, Workspace
+from vesselslope_dashboard.wording.listings import roster_listing
 
 
 def choose_inputs(cohort: Cohort) -> bool:

@@ -10,12 +10,20 @@ from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._stent import predict_stent
 from vesselslope.coronary._vessel import Vessel
 from vesselslope.results._analysis import Analysis
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._export import Results
-from vesselslope_dashboard._listings import captured_listing, lesions_listing, stenoses_listing
-from vesselslope_dashboard._report import vessel_report
-from vesselslope_dashboard._vessel_wording import (
+from vesselslope.results._curve_view import CurveView
+from vesselslope_dashboard.figures.scores import standing_figure
+from vesselslope_dashboard.figures.vessel import vessel_figure
+from vesselslope_dashboard.outputs.export import Results
+from vesselslope_dashboard.outputs.report import vessel_report
+from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
+from vesselslope_dashboard.ui.workspace import Dataset
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.listings import (
+    captured_listing,
+    lesions_listing,
+    stenoses_listing,
+)
+from vesselslope_dashboard.wording.vessel import (
     KeyNumber,
     changed_thresholds,
     key_numbers,
@@ -24,10 +32,6 @@ from vesselslope_dashboard._vessel_wording import (
     stent_numbers,
     stent_verdict,
 )
-from vesselslope_dashboard.figures.scores import standing_figure
-from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
-from vesselslope_dashboard.ui.workspace import Dataset
 
 _N_SIMILAR = 5
 _MOST_SEGMENTS = 6

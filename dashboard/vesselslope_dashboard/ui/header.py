@@ -6,13 +6,19 @@ from vesselslope.model._estimator import NOT_CONVERGED, all_noise
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import counted
 from vesselslope.terms._indices import UNSTATED_PDPA
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._export import Results, export_files, model_json, scores_csv, to_zip
-from vesselslope_dashboard._report import cohort_report
-from vesselslope_dashboard._resources import is_sample
-from vesselslope_dashboard._wording import analysis_summary
+from vesselslope_dashboard.outputs.export import (
+    Results,
+    export_files,
+    model_json,
+    scores_csv,
+    to_zip,
+)
+from vesselslope_dashboard.outputs.report import cohort_report
+from vesselslope_dashboard.resources import is_sample
 from vesselslope_dashboard.ui.widgets import download
 from vesselslope_dashboard.ui.workspace import Intake, Workspace
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.general import analysis_summary
 
 DATA_PAGE, VESSEL_PAGE = "views/data.py", "views/vessel.py"
 

@@ -8,10 +8,10 @@ from vesselslope import Cohort
 from vesselslope.reading._read import LAYOUT_NAMES
 from vesselslope.terms._options import CHOICES, FASTEST_PULLBACK, ROLES, ReadOptions
 from vesselslope.terms._quantities import PRESSURE_RATIOS
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._listings import notices_listing
 from vesselslope_dashboard.ui.widgets import note, table, text_table
 from vesselslope_dashboard.ui.workspace import Intake
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.listings import notices_listing
 
 _ROLE_NAMES = PRESSURE_RATIOS | {
     "pressure_ratio": "other pressure ratio",

@@ -10,11 +10,11 @@ from vesselslope.alignment._stage import ALIGNMENTS, is_dense
 from vesselslope.methods._registry import METHODS
 from vesselslope.model._parameters import width_unit
 from vesselslope.smoothing._reml import ROUGHNESS_RANGE
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._presets import PAPER_K
-from vesselslope_dashboard._wording import ALIGNMENT_NAMES, DISCLAIMER, feature_name
+from vesselslope.terms._presets import PAPER_K
 from vesselslope_dashboard.ui.widgets import method_title
 from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.general import ALIGNMENT_NAMES, DISCLAIMER, feature_name
 
 MOST_COMPONENTS = 15
 _DOMAINS = {"auto": "Automatic", "own": "Own length", "common": "Common scale"}

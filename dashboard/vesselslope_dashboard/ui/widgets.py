@@ -11,8 +11,8 @@ import streamlit as st
 
 from vesselslope.data._parallel import Progress
 from vesselslope.methods._registry import METHODS
-from vesselslope_dashboard import _safe_text as safe
 from vesselslope_dashboard.figures.canvas import CONFIG
+from vesselslope_dashboard.wording import safe_text as safe
 
 # Each worker costs memory and a few seconds to start, and other visitors need cores too.
 N_WORKERS = min(os.cpu_count() or 1, 4)

@@ -19,12 +19,12 @@ from vesselslope.reading._read import build_cohort, survey
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import TooManyComponentsError
 from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._presets import PAPER_K, paper_settings
 from vesselslope.terms._thresholds import applied
-from vesselslope_dashboard._export import Results
-from vesselslope_dashboard._presets import PAPER_K, paper_settings
-from vesselslope_dashboard._resources import sample_cohort
-from vesselslope_dashboard._wording import unexpected
+from vesselslope_dashboard.outputs.export import Results
+from vesselslope_dashboard.resources import sample_cohort
 from vesselslope_dashboard.ui.widgets import progress_bar
+from vesselslope_dashboard.wording.general import unexpected
 
 Result = TypeVar("Result")
 _REMEMBERED_OF_A_KIND = 8

@@ -14,16 +14,14 @@ from vesselslope.evaluation._signs import aligned_signs
 from vesselslope.methods._registry import METHODS
 from vesselslope.model._estimator import NOT_CONVERGED
 from vesselslope.results._analysis import Analysis
+from vesselslope.results._curve_view import CurveView
 from vesselslope.results._tables import scores_table
 from vesselslope.terms._quantities import Quantity
-from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._export import to_csv
-from vesselslope_dashboard._listings import captured_listing
-from vesselslope_dashboard._wording import TWIN_METHODS_NOTE, sampling_note
 from vesselslope_dashboard.figures.components import overlay_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure
 from vesselslope_dashboard.figures.studies import held_out_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
+from vesselslope_dashboard.outputs.export import to_csv
 from vesselslope_dashboard.ui.curve_panel import draw_picker
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.sidebar import MOST_COMPONENTS
@@ -37,6 +35,8 @@ from vesselslope_dashboard.ui.widgets import (
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import Settings, Workspace, workspace
+from vesselslope_dashboard.wording.general import TWIN_METHODS_NOTE, sampling_note
+from vesselslope_dashboard.wording.listings import captured_listing
 
 # Above this, the slower joint method is compared only when asked for.
 _MOST_CURVES_FOR_ALL = 1000

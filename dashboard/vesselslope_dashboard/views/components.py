@@ -10,13 +10,6 @@ from vesselslope import bootstrap
 from vesselslope.evaluation._bootstrap import Bootstrap, close_neighbours
 from vesselslope.evaluation._comparison import recommend
 from vesselslope.results._analysis import Analysis
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard import _wording as wording
-from vesselslope_dashboard._component_wording import (
-    component_sentence,
-    neighbours_sentence,
-    shares_sentence,
-)
 from vesselslope_dashboard.figures.components import (
     chosen_scores_figure,
     component_figure,
@@ -34,6 +27,13 @@ from vesselslope_dashboard.ui.widgets import (
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
+from vesselslope_dashboard.wording import general as wording
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.components import (
+    component_sentence,
+    neighbours_sentence,
+    shares_sentence,
+)
 
 
 def bands_button(space: Workspace) -> bool:

@@ -3,20 +3,20 @@
 import streamlit as st
 
 from vesselslope.terms._quantities import POSITION_MM, UNITLESS_DIAMETER
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._listings import smoothing_listing
-from vesselslope_dashboard._resources import TEMPLATE
-from vesselslope_dashboard._wording import noise_sentence, sampling_note
 from vesselslope_dashboard.figures.curves import (
     MOST_CURVES,
     lined_up_figure,
     raw_figure,
     smoothed_figure,
 )
+from vesselslope_dashboard.resources import TEMPLATE
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, note, text_table
 from vesselslope_dashboard.ui.workspace import workspace
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.general import noise_sentence, sampling_note
+from vesselslope_dashboard.wording.listings import smoothing_listing
 
 space = workspace()
 cohort, analysis = space.cohort, space.analysis_if_any()

@@ -5,12 +5,9 @@ import streamlit as st
 from vesselslope import DerivativeMFPCA, InputError, load_model
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._errors import counted
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._export import Results, export_files, scores_csv, to_zip
-from vesselslope_dashboard._listings import scores_listing
-from vesselslope_dashboard._resources import is_sample
-from vesselslope_dashboard._wording import analysis_summary, sampling_note
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure
+from vesselslope_dashboard.outputs.export import Results, export_files, scores_csv, to_zip
+from vesselslope_dashboard.resources import is_sample
 from vesselslope_dashboard.ui.classifying import predicted_listing
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import ask_about_pdpa, draw_refusal
@@ -18,6 +15,9 @@ from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_for
 from vesselslope_dashboard.ui.sidebar import uploader
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, method_title, note, table
 from vesselslope_dashboard.ui.workspace import Dataset, Workspace, named_file, workspace
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.general import analysis_summary, sampling_note
+from vesselslope_dashboard.wording.listings import scores_listing
 
 # An uploader on a page forgets its files when the page is left, so what it gave is kept apart.
 SAVED_KEY, ROUND_KEY = "saved model", "uploaders"

@@ -6,11 +6,8 @@ import streamlit as st
 
 from vesselslope.evaluation import _cross_validation as validation
 from vesselslope.evaluation._cross_validation import CrossValidation
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._export import to_csv
-from vesselslope_dashboard._listings import roster_listing
-from vesselslope_dashboard._resources import is_sample
-from vesselslope_dashboard._wording import SIMULATED_NOTE
+from vesselslope_dashboard.outputs.export import to_csv
+from vesselslope_dashboard.resources import is_sample
 from vesselslope_dashboard.ui.classifying import choose_inputs, predicted_listing
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
@@ -23,6 +20,9 @@ from vesselslope_dashboard.ui.widgets import (
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.general import SIMULATED_NOTE
+from vesselslope_dashboard.wording.listings import roster_listing
 
 
 def tested(space: Workspace) -> CrossValidation | None:

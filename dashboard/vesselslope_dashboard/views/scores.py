@@ -3,11 +3,8 @@
 import streamlit as st
 
 from vesselslope.evaluation._rank_tests import usable_labels
-from vesselslope_dashboard._component_wording import separation_remark
-from vesselslope_dashboard._export import scores_csv
-from vesselslope_dashboard._listings import rank_tests_listing, scores_listing
-from vesselslope_dashboard._wording import RANK_TEST_NOTE, sampling_note, score_columns
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, scatter_figure
+from vesselslope_dashboard.outputs.export import scores_csv
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
     clickable_chart,
@@ -18,6 +15,9 @@ from vesselslope_dashboard.ui.widgets import (
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import workspace
+from vesselslope_dashboard.wording.components import separation_remark
+from vesselslope_dashboard.wording.general import RANK_TEST_NOTE, sampling_note, score_columns
+from vesselslope_dashboard.wording.listings import rank_tests_listing, scores_listing
 
 space = workspace()
 draw_header("Scores", space)

@@ -6,9 +6,8 @@ import streamlit as st
 from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, run_study, summarise
 from vesselslope.simulation._trial import STUDIED_METHODS
 from vesselslope.terms._errors import counted
-from vesselslope_dashboard._export import to_csv
-from vesselslope_dashboard._wording import TWIN_METHODS_NOTE
 from vesselslope_dashboard.figures.studies import MEASURES, simulation_figure
+from vesselslope_dashboard.outputs.export import to_csv
 from vesselslope_dashboard.ui.header import draw_refusal
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
@@ -20,6 +19,7 @@ from vesselslope_dashboard.ui.widgets import (
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import workspace
+from vesselslope_dashboard.wording.general import TWIN_METHODS_NOTE
 
 EXPLANATIONS = {
     "rmise_percent": "Squared error of the refitted derivatives, as a share of the true ones. "

@@ -8,13 +8,13 @@ import streamlit as st
 from vesselslope import Thresholds
 from vesselslope.methods._registry import METHODS
 from vesselslope.terms._thresholds import RANGES, applied
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._listings import measure_columns, measures_listing, roster_listing
-from vesselslope_dashboard._vessel_wording import POOR_CAPTURE, changed_thresholds
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
+from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.listings import measure_columns, measures_listing, roster_listing
+from vesselslope_dashboard.wording.vessel import POOR_CAPTURE, changed_thresholds
 
 TABS_KEY = "vessel tabs"
 THRESHOLD_FIELDS = {

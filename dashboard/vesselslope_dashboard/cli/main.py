@@ -13,18 +13,18 @@ from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS
 from vesselslope.simulation._trial import STUDIED_METHODS
 from vesselslope.terms._options import CHOICES, ROLES
 from vesselslope.terms._thresholds import RANGES
-from vesselslope_dashboard._wording import unexpected
+from vesselslope_dashboard.wording.general import unexpected
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(arguments)
     # Each front end is imported only when used: the dashboard's libraries are slow to load.
     if args.command is None:
-        from vesselslope_dashboard._launcher import launch
+        from vesselslope_dashboard.cli.launcher import launch
 
         launch(args.port, not args.no_browser, args.proxy_host)
         return 0
-    from vesselslope_dashboard._commands import analyze, say, simulate
+    from vesselslope_dashboard.cli.commands import analyze, say, simulate
 
     try:
         with warnings.catch_warnings():

@@ -7,9 +7,9 @@ from vesselslope.coronary._vessel import Vessel
 from vesselslope.evaluation._rank_tests import rank_tests
 from vesselslope.methods._registry import METHODS
 from vesselslope.results._analysis import Analysis
+from vesselslope.results._curve_view import CurveView
 from vesselslope.terms._quantities import DIAMETER, describe
-from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._wording import feature_name, label_name, score_columns
+from vesselslope_dashboard.wording.general import feature_name, label_name, score_columns
 
 NOTICE_KINDS = {
     "excluded": "Left out",

@@ -15,10 +15,10 @@ from vesselslope.simulation._study import run_study, summarise
 from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
 from vesselslope.terms._errors import TooManyComponentsError, counted, listing, quote
 from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._presets import PAPER_K, paper_settings
 from vesselslope.terms._thresholds import RANGES
-from vesselslope_dashboard._export import Results, export_files, model_json, to_csv
-from vesselslope_dashboard._presets import PAPER_K, paper_settings
-from vesselslope_dashboard._wording import analysis_summary
+from vesselslope_dashboard.outputs.export import Results, export_files, model_json, to_csv
+from vesselslope_dashboard.wording.general import analysis_summary
 
 _MODEL_FLAGS = (
     "method",
@@ -162,7 +162,7 @@ def _thresholds(given: Mapping[str, str]) -> Thresholds:
 
 def _report(results: Results, vessel_id: str | None) -> str:
     # Plotly is slow to load, and only a report needs it.
-    from vesselslope_dashboard._report import cohort_report, vessel_report
+    from vesselslope_dashboard.outputs.report import cohort_report, vessel_report
 
     cohort = results.cohort
     if vessel_id is None:

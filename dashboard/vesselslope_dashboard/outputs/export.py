@@ -23,8 +23,8 @@ from vesselslope.results._tables import (
 )
 from vesselslope.terms._options import ReadOptions
 from vesselslope.terms._thresholds import applied
-from vesselslope_dashboard import _safe_text as safe
-from vesselslope_dashboard._resources import is_sample
+from vesselslope_dashboard.resources import is_sample
+from vesselslope_dashboard.wording import safe_text as safe
 
 # Above this many curves, derivatives.csv keeps every fourth grid point, or it would take gigabytes.
 _MOST_CURVES_IN_FULL = 2000

@@ -10,7 +10,7 @@ from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._rank_tests import usable_labels
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import describe
-from vesselslope_dashboard._wording import feature_label
+from vesselslope_dashboard.wording.general import feature_label
 
 # A component "acts mostly" over the shortest stretch that holds this share of it.
 _MAIN_SHARE = 0.7

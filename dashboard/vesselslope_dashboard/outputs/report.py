@@ -16,20 +16,24 @@ from vesselslope.evaluation._bootstrap import close_neighbours
 from vesselslope.evaluation._rank_tests import usable_labels
 from vesselslope.model._estimator import NOT_CONVERGED
 from vesselslope.results._analysis import Analysis
+from vesselslope.results._curve_view import CurveView
 from vesselslope.terms._errors import counted
 from vesselslope.terms._indices import borrowed_note
-from vesselslope_dashboard import _listings as listings
-from vesselslope_dashboard import _wording as wording
-from vesselslope_dashboard._component_wording import (
+from vesselslope_dashboard.figures.components import component_figure, extremes_figure
+from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
+from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, standing_figure
+from vesselslope_dashboard.figures.vessel import vessel_figure
+from vesselslope_dashboard.outputs.export import Results, settings_record
+from vesselslope_dashboard.resources import is_sample
+from vesselslope_dashboard.wording import general as wording
+from vesselslope_dashboard.wording import listings as listings
+from vesselslope_dashboard.wording.components import (
     component_sentence,
     neighbours_sentence,
     separation_remark,
     shares_sentence,
 )
-from vesselslope_dashboard._curve_view import CurveView
-from vesselslope_dashboard._export import Results, settings_record
-from vesselslope_dashboard._resources import is_sample
-from vesselslope_dashboard._vessel_wording import (
+from vesselslope_dashboard.wording.vessel import (
     changed_thresholds,
     key_numbers,
     poor_fit_sentence,
@@ -37,10 +41,6 @@ from vesselslope_dashboard._vessel_wording import (
     stent_numbers,
     stent_verdict,
 )
-from vesselslope_dashboard.figures.components import component_figure, extremes_figure
-from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
-from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, standing_figure
-from vesselslope_dashboard.figures.vessel import vessel_figure
 
 # What fits between an A4 page's margins, in CSS pixels.
 _WIDTH = 680

@@ -10,7 +10,7 @@ from vesselslope.coronary._vessel import Vessel
 from vesselslope.terms._errors import counted
 from vesselslope.terms._quantities import describe
 from vesselslope.terms._thresholds import applied
-from vesselslope_dashboard._wording import feature_label, feature_name
+from vesselslope_dashboard.wording.general import feature_label, feature_name
 
 # A refit that captures less of some feature than this describes its curve poorly.
 POOR_CAPTURE = 0.4

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from vesselslope import Cohort, Thresholds
 from vesselslope.coronary._vessel import Vessel, measure_vessel
+from vesselslope.data._cohort import Cohort
 from vesselslope.data._types import FloatArray
 from vesselslope.results._analysis import Analysis, Profiles
+from vesselslope.terms._thresholds import Thresholds
 
 
 @dataclass(frozen=True, eq=False)

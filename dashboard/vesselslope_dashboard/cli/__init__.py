@@ -1,0 +1,1 @@
+"""The vesselslope command."""

@@ -1,0 +1,1 @@
+"""What is said to users, and how their own text is kept as text."""
