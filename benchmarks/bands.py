@@ -13,8 +13,9 @@ from vesselslope import bootstrap
 from vesselslope.data._parallel import run_all
 from vesselslope.model._estimator import Band
 from vesselslope.simulation._paper import draw_parameters, paper_derivatives
-from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, draw_trial
+from vesselslope.simulation._study import SETTINGS, draw_trial
 from vesselslope.simulation._trial import GRID
+from vesselslope.terms._names import PAPER_PROCESSES
 
 N_RESAMPLES = 30
 
@@ -40,7 +41,7 @@ def one_run(setting, run, truth):
     row = {"setting": setting} | judged(
         "own", model.own_derivatives(trial.cohort), trial.derivatives
     )
-    if setting in PAPER_SETTINGS:
+    if setting in PAPER_PROCESSES:
         mean, eigenvalues, eigenfunctions = truth
         signs = np.sign(np.sum(model.eigenfunctions_ * eigenfunctions, axis=(1, 2), keepdims=True))
         bands = bootstrap(model, trial.cohort, N_RESAMPLES, seed=run)

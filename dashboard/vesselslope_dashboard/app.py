@@ -4,14 +4,14 @@ import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from vesselslope import Cohort, InputError
-from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
+from vesselslope.smoothing import FEWEST_CURVES
+from vesselslope.terms import unexpected
 from vesselslope_dashboard.resources import PACKAGE
 from vesselslope_dashboard.ui.header import DATA_PAGE, VESSEL_PAGE
 from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
 from vesselslope_dashboard.ui.sidebar import draw_sidebar
 from vesselslope_dashboard.ui.workspace import workspace
 from vesselslope_dashboard.wording import safe_text as safe
-from vesselslope_dashboard.wording.general import unexpected
 
 
 def pages(cohort: Cohort) -> list[StreamlitPage]:

@@ -118,4 +118,5 @@ class Visitor:
         with self.page.expect_download() as download:
             self.page.get_by_role("button", name=name).filter(visible=True).last.click()
         self.page.keyboard.press("Escape")
+        self.page.wait_for_function(AT_REST)
         return download.value.path()

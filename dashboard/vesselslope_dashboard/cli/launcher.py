@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping
 from streamlit.web import cli
 
 from vesselslope import DerivativeMFPCA
-from vesselslope_dashboard.resources import CONFIG, PACKAGE, sample_cohort
+from vesselslope.results import sample_cohort
+from vesselslope_dashboard.resources import CONFIG, PACKAGE
 from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
 
 

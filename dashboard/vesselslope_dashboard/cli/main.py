@@ -7,13 +7,17 @@ from pathlib import Path
 
 import vesselslope
 from vesselslope import InputError
-from vesselslope.alignment._stage import ALIGNMENTS
-from vesselslope.methods._registry import METHODS
-from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS
-from vesselslope.simulation._trial import STUDIED_METHODS
-from vesselslope.terms._options import CHOICES, ROLES
-from vesselslope.terms._thresholds import RANGES
-from vesselslope_dashboard.wording.general import unexpected
+from vesselslope.terms import (
+    ALIGNMENTS,
+    CHOICES,
+    METHOD_TITLES,
+    PAPER_PROCESSES,
+    PROCESSES,
+    RANGES,
+    ROLES,
+    STUDIED_METHODS,
+    unexpected,
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -70,6 +74,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="+", type=Path, metavar="FILE", help="text tables, workbooks or ZIP")
     add("--out", required=True, type=Path, metavar="DIR", help="the folder to write to")
     add("--report", action="store_true", help="also write report.html")
+    add("--bands", action="store_true", help="also write bands.csv, from 100 resamples")
     add("--vessel", metavar="ID", help="make the report about this vessel, not the cohort")
     add(
         "--threshold",
@@ -79,7 +84,7 @@ def _add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"change a clinical threshold: {', '.join(RANGES)}",
     )
     add = parser.add_argument_group("the model").add_argument
-    add("--method", choices=METHODS, help="default: dmfpca")
+    add("--method", choices=METHOD_TITLES, help="default: dmfpca")
     add(
         "-k",
         type=_count_or_share,
@@ -139,7 +144,7 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--settings", nargs="+", choices=SETTINGS, default=list(PAPER_SETTINGS))
+    add("--settings", nargs="+", choices=PROCESSES, default=list(PAPER_PROCESSES))
     add("--methods", nargs="+", choices=STUDIED_METHODS, default=list(STUDIED_METHODS))
     add("--runs", type=int, default=100, metavar="N", help="default: 100")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")

@@ -1,9 +1,9 @@
 """The axes of a panel that shows something of the whole cohort."""
 
-from vesselslope.alignment._lesion import MAIN
-from vesselslope.data._types import FloatArray
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._quantities import Quantity
+from vesselslope.alignment import MAIN
+from vesselslope.data import FloatArray
+from vesselslope.results import Analysis
+from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.wording.general import position_axis, value_axis
 

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from vesselslope.data._types import FloatArray
-from vesselslope.terms._quantities import Quantity
+from vesselslope.data import FloatArray
+from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.colours import NEUTRAL, faded
 from vesselslope_dashboard.wording import safe_text as safe
 
 CONFIG = {
     "displaylogo": False,
     "showSendToCloud": False,
+    "toImageButtonOptions": {"format": "svg", "filename": "vesselslope"},
     "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "zoomIn2d", "zoomOut2d"],
 }
 # Fixed, because Plotly draws a figure again for every margin that it has to fit by itself.
@@ -152,6 +153,11 @@ class Canvas:
 
     def figure(self) -> go.Figure:
         return go.Figure({"data": self._traces, "layout": self.layout}, _validate=False)
+
+
+def standalone(figure: go.Figure) -> go.Figure:
+    """For use outside the page. Only a validated figure looks a template up by its name."""
+    return go.Figure(figure.to_dict()).update_layout(template="plotly_white")
 
 
 def _light(values: FloatArray) -> Any:

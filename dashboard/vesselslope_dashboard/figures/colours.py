@@ -10,10 +10,8 @@ from itertools import cycle
 
 import numpy as np
 
-from vesselslope.data._types import BoolArray
-from vesselslope.methods._registry import METHODS
-from vesselslope.simulation._trial import STUDIED_METHODS
-from vesselslope.terms._quantities import PATTERNS
+from vesselslope.data import BoolArray
+from vesselslope.terms import METHOD_TITLES, PATTERNS, STUDIED_METHODS
 
 NEUTRAL = "#8A94A3"
 INK = "#5F7391"
@@ -25,7 +23,7 @@ _PATTERN_COLOURS = dict(zip(PATTERNS, ("#D55E00", "#CC79A7", "#0072B2", "#009E73
 _OTHER_COLOURS = ("#E69F00", "#56B4E9", "#AA4499", "#999933", "#44AA99", "#CC6677", "#7766CC")
 METHOD_COLOURS = dict(zip(STUDIED_METHODS, cycle(_OTHER_COLOURS), strict=False))
 METHOD_DASHES = dict(
-    zip(METHODS, cycle(("solid", "dash", "dot", "dashdot", "longdash")), strict=False)
+    zip(METHOD_TITLES, cycle(("solid", "dash", "dot", "dashdot", "longdash")), strict=False)
 )
 _MOST_GROUPS = 8
 

@@ -1,16 +1,15 @@
 """The mean derivative and the components about it."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import plotly.graph_objects as go
 
-from vesselslope.data._types import FloatArray
-from vesselslope.evaluation._bootstrap import Bootstrap
-from vesselslope.methods._registry import METHODS
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._quantities import Quantity
+from vesselslope.data import FloatArray
+from vesselslope.evaluation import Bootstrap
+from vesselslope.results import Analysis
+from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
@@ -25,61 +24,74 @@ from vesselslope_dashboard.figures.colours import (
 )
 from vesselslope_dashboard.wording.general import feature_name, value_axis
 
+VIEWS = ("curves", "derivatives", "unscaled")
+_ENDS = ((HIGHER, "solid"), (LOWER, "dot"))
+_END_NAMES = ("High score", "Low score")
+
 
 def component_figure(
-    analysis: Analysis, component: int, scaled: bool = True, bands: Bootstrap | None = None
+    analysis: Analysis, components: Sequence[int], view: str, bands: Bootstrap | None = None
 ) -> go.Figure:
-    """The mean plus and minus one eigenfunction: at a high and a low score, or as in the paper."""
-    model = analysis.model
-    low, high = analysis.score_range(component) if scaled else (-1.0, 1.0)
-    names = (
-        ("High score", "Low score") if scaled else ("Mean + eigenfunction", "Mean − eigenfunction")
+    """A panel for each of those components and each feature, in one of the VIEWS."""
+    features = analysis.model.features_
+    canvas = Canvas(
+        len(components) * len(features),
+        min(len(features), 2),
+        row_height=170,
+        t=34 if len(components) == 1 else 70,
     )
-    canvas, panels = _feature_panels(analysis, row_height=170)
-    for index, (x, per_unit) in enumerate(panels):
-        mean = model.mean_[index] * per_unit
+    for panel, (k, index) in enumerate(product(components, range(len(features)))):
+        order = 0 if view == "curves" else analysis.model.order
+        x, per_unit = label_shared_panel(canvas, panel, analysis, features[index], order)
+        if len(components) > 1:
+            canvas.heading(panel, f"Component {k + 1}")
+        if view == "curves":
+            _draw_extremes(canvas, panel, analysis, x, k, index)
+            continue
+        mean, shape = analysis.model.mean_[index], analysis.model.eigenfunctions_[k, index]
         if bands:
             lower, upper = (side[index] * per_unit for side in bands.mean[1:])
-            canvas.band(index, x, lower, upper, INK)
-        canvas.line(index, x, mean, INK, "Mean")
-        for size, colour, name, dash in (
-            (high, HIGHER, names[0], "solid"),
-            (low, LOWER, names[1], "dot"),
-        ):
-            step = size * per_unit
+            canvas.band(panel, x, lower, upper, INK)
+        canvas.line(panel, x, mean * per_unit, INK, "Mean")
+        sizes, names = analysis.score_range(k)[::-1], _END_NAMES
+        if view == "unscaled":
+            sizes, names = (1, -1), ("Mean + eigenfunction", "Mean − eigenfunction")
+        for size, name, (colour, dash) in zip(sizes, names, _ENDS, strict=True):
             if bands:
-                lower, upper = (
-                    mean + step * side[component, index] for side in bands.eigenfunctions[1:]
-                )
-                canvas.band(index, x, lower, upper, colour)
-            shifted = mean + step * model.eigenfunctions_[component, index]
-            canvas.line(index, x, shifted, colour, name, dash=dash)
+                lower, upper = (mean + size * side[k, index] for side in bands.eigenfunctions[1:])
+                canvas.band(panel, x, lower * per_unit, upper * per_unit, colour)
+            canvas.line(panel, x, (mean + size * shape) * per_unit, colour, name, dash=dash)
+    if len(components) > 1:
+        canvas.layout["legend"] |= {"yref": "container", "yanchor": "top"}
     return canvas.figure()
 
 
-def extremes_figure(analysis: Analysis, component: int) -> go.Figure:
+def _draw_extremes(
+    canvas: Canvas, panel: int, analysis: Analysis, x: FloatArray, component: int, index: int
+) -> None:
     """The average curve at a high and at a low score. A diameter is drawn as the lumen itself."""
-    cohort = analysis.cohort
-    canvas, panels = _feature_panels(analysis, row_height=170, order=0)
-    low, high = analysis.extremes[component]
-    for index, (feature, (x, _)) in enumerate(zip(cohort.features, panels, strict=True)):
-        for curve, colour, name, dash in (
-            (high[index], HIGHER, "High score", "solid"),
-            (low[index], LOWER, "Low score", "dot"),
-        ):
-            if feature != cohort.diameter_feature:
-                canvas.line(index, x, curve, colour, name, dash=dash)
-                continue
-            wall = np.r_[x, x[::-1]], np.r_[curve, -curve[::-1]] / 2
-            fill: dict[str, Any] = {
-                "fill": "toself",
-                "fillcolor": faded(colour, 0.25 if dash == "solid" else 0.08),
-            }
-            canvas.line(index, *wall, colour, name, 2, dash, hoverinfo="skip", **fill)
-            canvas.y_axis(
-                index, Quantity("Lumen", value_axis(cohort, feature, 0).unit), zeroline=False
-            )
-    return canvas.figure()
+    cohort, feature = analysis.cohort, analysis.model.features_[index]
+    curves = analysis.extremes[component, ::-1, index]
+    for curve, name, (colour, dash) in zip(curves, _END_NAMES, _ENDS, strict=True):
+        if feature != cohort.diameter_feature:
+            canvas.line(panel, x, curve, colour, name, dash=dash)
+            continue
+        wall, shade = (
+            (np.r_[x, x[::-1]], np.r_[curve, -curve[::-1]] / 2),
+            0.25 if dash == "solid" else 0.08,
+        )
+        canvas.line(
+            panel,
+            *wall,
+            colour,
+            name,
+            2,
+            dash,
+            hoverinfo="skip",
+            fill="toself",
+            fillcolor=faded(colour, shade),
+        )
+        canvas.y_axis(panel, Quantity("Lumen", value_axis(cohort, feature, 0).unit), zeroline=False)
 
 
 def chosen_scores_figure(analysis: Analysis, scores: FloatArray) -> go.Figure:
@@ -105,7 +117,7 @@ def overlay_figure(
     for method, analysis in analyses.items():
         shape = signs[method][component] * analysis.model.eigenfunctions_[component]
         for index, (x, per_unit) in enumerate(panels):
-            colour, title = METHOD_COLOURS[method], METHODS[method].title
+            colour, title = METHOD_COLOURS[method], METHOD_TITLES[method]
             canvas.line(
                 index, x, shape[index] * per_unit, colour, title, dash=METHOD_DASHES[method]
             )
@@ -144,15 +156,11 @@ def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Fi
 
 
 def _feature_panels(
-    analysis: Analysis, row_height: int, order: int | None = None
+    analysis: Analysis, row_height: int
 ) -> tuple[Canvas, list[tuple[FloatArray, float]]]:
     """A panel for each feature, with its positions and what scales its derivative."""
     model, panels = analysis.model, []
     canvas = Canvas(len(model.features_), 2, row_height=row_height)
     for index, feature in enumerate(model.features_):
-        panels.append(
-            label_shared_panel(
-                canvas, index, analysis, feature, model.order if order is None else order
-            )
-        )
+        panels.append(label_shared_panel(canvas, index, analysis, feature, model.order))
     return canvas, panels

@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from vesselslope import Cohort
-from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.results._analysis import Analysis
+from vesselslope.data import FloatArray, IntArray
+from vesselslope.results import Analysis
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import faded, label_groups

@@ -7,13 +7,15 @@ import numpy as np
 import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
-from vesselslope import Cohort
-from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._quantities import Quantity
+from vesselslope import Cohort, Result
+from vesselslope.data import FloatArray, IntArray
+from vesselslope.results import Analysis
+from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import HIGHER, NEUTRAL, faded, label_groups
 from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.components import separation_remark
+from vesselslope_dashboard.wording.general import score_columns
 
 MOST_POINTS = 600
 _PANELS_IN_A_ROW = 3
@@ -25,6 +27,14 @@ def drawn(n_curves: int, most: int) -> IntArray:
     if n_curves <= most:
         return np.arange(n_curves)
     return np.sort(np.random.default_rng(0).choice(n_curves, most, replace=False))
+
+
+def scores_figure(result: Result) -> go.Figure:
+    """Each score's boxplots, under the groups that it sets apart."""
+    cohort, columns = result.cohort, score_columns(result.analysis)
+    return boxplots_figure(
+        cohort, columns, [separation_remark(cohort.labels, one) for one in columns.values()]
+    )
 
 
 def boxplots_figure(

@@ -7,11 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from vesselslope import Cohort
-from vesselslope.data._types import FloatArray
-from vesselslope.methods._registry import METHODS
-from vesselslope.simulation._study import SETTINGS
-from vesselslope.simulation._trial import STUDIED_METHODS
-from vesselslope.terms._quantities import Quantity
+from vesselslope.data import FloatArray
+from vesselslope.simulation import REPORTED
+from vesselslope.terms import METHOD_TITLES, PROCESSES, STUDIED_METHODS, Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import INK, METHOD_COLOURS, METHOD_DASHES
 from vesselslope_dashboard.figures.scores import add_boxes
@@ -34,7 +32,7 @@ def held_out_figure(cohort: Cohort, errors: Mapping[str, FloatArray]) -> go.Figu
                 counts,
                 table[:, panel],
                 colour,
-                METHODS[method].title,
+                METHOD_TITLES[method],
                 dash=METHOD_DASHES[method],
             )
         quantity = value_axis(cohort, feature, 0)
@@ -61,7 +59,7 @@ def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
             )
             places = np.asarray(errors.columns) + offset
             add_boxes(canvas, panel, places, np.asarray(errors, float), colour, title, 0.85 * width)
-            reported = dict(SETTINGS[setting].reported).get(method)
+            reported = REPORTED.get(setting, {}).get(method)
             if reported and not by_component:
                 style = {"mode": "markers", "marker": {"color": INK, "symbol": "x", "size": 10}}
                 canvas.add(
@@ -74,7 +72,7 @@ def simulation_figure(results: pd.DataFrame, measure: str) -> go.Figure:
                     legendrank=2000,
                     **style,
                 )
-        title = SETTINGS[setting].title
+        title = PROCESSES[setting]
         axis = Quantity(f"{title}: component" if by_component else title)
         canvas.x_axis(panel, axis, dtick=1, showticklabels=by_component)
         canvas.y_axis(panel, MEASURES[measure], rangemode="tozero")

@@ -7,12 +7,10 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.ndimage import gaussian_filter1d
 
-from vesselslope.coronary._lumen import Lumen
-from vesselslope.coronary._vessel import Vessel
-from vesselslope.data._types import FloatArray
-from vesselslope.methods._registry import METHODS
-from vesselslope.results._curve_view import CurveView
-from vesselslope.terms._quantities import Quantity
+from vesselslope.coronary import Lumen, Vessel
+from vesselslope.data import FloatArray
+from vesselslope.results import CurveView
+from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
     GRADIENT_SCALE,
@@ -180,7 +178,7 @@ def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) 
         canvas.band(panel, x, (own.own - own.reach)[0], (own.own + own.reach)[0], INK, "95% band")
     canvas.line(panel, x, own.own[0], INK, _OWN)
     for method, profiles in view.refits.items():
-        name, colour = f"{METHODS[method].title} refit", METHOD_COLOURS[method]
+        name, colour = f"{METHOD_TITLES[method]} refit", METHOD_COLOURS[method]
         canvas.line(panel, x, profiles[feature].refit[0], colour, name, dash=METHOD_DASHES[method])
 
 

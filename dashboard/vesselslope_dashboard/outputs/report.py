@@ -9,28 +9,22 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 import vesselslope
-from vesselslope.coronary._measures import Measures
-from vesselslope.coronary._stent import predict_stent
-from vesselslope.coronary._vessel import Vessel
-from vesselslope.evaluation._bootstrap import close_neighbours
-from vesselslope.evaluation._rank_tests import usable_labels
-from vesselslope.model._estimator import NOT_CONVERGED
-from vesselslope.results._analysis import Analysis
-from vesselslope.results._curve_view import CurveView
-from vesselslope.terms._errors import counted
-from vesselslope.terms._indices import borrowed_note
-from vesselslope_dashboard.figures.components import component_figure, extremes_figure
+from vesselslope import Result
+from vesselslope.coronary import Vessel
+from vesselslope.evaluation import close_neighbours, usable_labels
+from vesselslope.model import NOT_CONVERGED
+from vesselslope.results import CurveView, is_sample
+from vesselslope.terms import borrowed_note, counted
+from vesselslope_dashboard.figures.canvas import CONFIG, standalone
+from vesselslope_dashboard.figures.components import component_figure
 from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
-from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure, standing_figure
+from vesselslope_dashboard.figures.scores import MOST_POINTS, scores_figure, standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.outputs.export import Results, settings_record
-from vesselslope_dashboard.resources import is_sample
 from vesselslope_dashboard.wording import general as wording
 from vesselslope_dashboard.wording import listings as listings
 from vesselslope_dashboard.wording.components import (
     component_sentence,
     neighbours_sentence,
-    separation_remark,
     shares_sentence,
 )
 from vesselslope_dashboard.wording.vessel import (
@@ -66,9 +60,12 @@ td:first-child {{ min-width: 80px; }}
 """
 
 
-def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, float]] = ()) -> str:
-    cohort, analysis = results.cohort, results.analysis
-    view = CurveView.of(cohort, curve, results.thresholds, filter(None, [analysis]))
+def vessel_report(
+    result: Result, vessel_id: str, stents: Sequence[tuple[float, float]] = ()
+) -> str:
+    cohort, analysis = result.cohort, result.fit
+    view = result.view(vessel_id)
+    curve = view.curve
     label = cohort.labels[curve]
     parts = [_text(f"{wording.label_name(cohort)} in the file: {label}.")] * bool(label)
     patient = cohort.patient_ids[curve]
@@ -82,7 +79,7 @@ def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, fl
     if view.vessel and view.vessel.lumen and view.vessel.lumen.stenoses:
         parts.append(_section("Stenoses", _table(listings.stenoses_listing(cohort, view.vessel))))
     if analysis:
-        reference = counted(analysis.model._fitted.n_curves, cohort.noun)
+        reference = counted(analysis.model.n_curves_, cohort.noun)
         poor = poor_fit_sentence(view.captured(analysis.model.method), cohort.noun)
         parts += [
             _section(
@@ -94,7 +91,7 @@ def vessel_report(results: Results, curve: int, stents: Sequence[tuple[float, fl
                 _chart(standing_figure(analysis, curve)),
             ),
         ]
-    return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", results, parts)
+    return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", result, parts)
 
 
 def _clinical_parts(
@@ -107,8 +104,8 @@ def _clinical_parts(
     parts = [f'<div class="numbers">{boxes}</div>']
     if vessel.ruling:
         parts.append(_text(vessel.ruling.reason))
-    if stents and vessel.pullback and (index := view.cohort.ratio_index):
-        stent = predict_stent(vessel.pullback, stents, index, vessel.target)
+    if stents and (index := view.cohort.ratio_index):
+        stent = view.stent(stents)
         spans = " and ".join(f"{start:g}–{end:g} mm" for start, end in stents)
         values = ", ".join(f"{one.value} ({one.label.lower()})" for one in stent_numbers(stent))
         outcome = f"Virtual stent at {spans}: predicted {index.label} {values}."
@@ -118,39 +115,48 @@ def _clinical_parts(
     return parts
 
 
-def cohort_report(results: Results) -> str:
-    cohort = results.cohort
+def cohort_report(result: Result) -> str:
+    cohort = result.cohort
     curves = _text(wording.sampling_note(cohort, MOST_CURVES)) + _chart(raw_figure(cohort))
     parts = [_section("Measured curves", curves)]
-    if results.analysis:
-        parts += _component_parts(results.analysis)
+    if result.fit:
+        parts += _component_parts(result)
     if cohort.is_coronary:
-        measures = Measures.of(cohort[:_MOST_ROWS], results.thresholds)
-        table = _table(listings.measures_listing(cohort[:_MOST_ROWS], measures.vessels))
+        measures = result.measure()
+        table = _table(listings.measures_listing(cohort, measures.vessels)[:_MOST_ROWS])
         borrowed = _text(borrowed_note(cohort.ratio_feature) if cohort.ratio_feature else "")
         parts += ["<h2>Vessels</h2>", borrowed, _cut_short(len(cohort), "vessels.csv"), table]
         if len(measures.stenoses):
-            parts += ["<h2>Stenoses</h2>", _table(listings.all_stenoses_listing(measures.stenoses))]
+            stenoses = listings.all_stenoses_listing(measures.stenoses)
+            parts += [
+                "<h2>Stenoses</h2>",
+                _cut_short(len(stenoses), "stenoses.csv"),
+                _table(stenoses[:_MOST_ROWS]),
+            ]
     notices = listings.notices_listing(cohort)
     parts += [
         "<h2>What was read</h2>",
         _cut_short(len(notices), "notices.csv"),
         _table(notices[:_MOST_ROWS]),
     ]
-    return _page(f"Cohort of {counted(len(cohort), cohort.noun)}", results, parts)
+    return _page(f"Cohort of {counted(len(cohort), cohort.noun)}", result, parts)
 
 
-def _component_parts(analysis: Analysis) -> list[str]:
-    parts, cohort = [], analysis.cohort
+def _component_parts(result: Result) -> list[str]:
+    parts, cohort, analysis = [], result.cohort, result.analysis
     for k, neighbours in enumerate(close_neighbours(analysis.model)):
         title = f"Component {k + 1}: {shares_sentence(analysis, k)}"
-        body = _text(component_sentence(analysis, k)) + _chart(component_figure(analysis, k))
-        body += _chart(extremes_figure(analysis, k)) if analysis.model.align == "lesion" else ""
+        body = _text(component_sentence(analysis, k)) + _chart(
+            component_figure(analysis, [k], "derivatives", result.bands)
+        )
+        body += (
+            _chart(component_figure(analysis, [k], "curves"))
+            if analysis.model.align == "lesion"
+            else ""
+        )
         warning = _text(neighbours_sentence(neighbours), "warning") if neighbours else ""
         parts.append(_section(title, body + warning))
-    columns = wording.score_columns(analysis)
-    remarks = [separation_remark(cohort.labels, values) for values in columns.values()]
-    boxes = _chart(boxplots_figure(cohort, columns, remarks))
+    boxes = _chart(scores_figure(result))
     parts.append(_section("Scores", _text(wording.sampling_note(cohort, MOST_POINTS)) + boxes))
     if len(usable_labels(cohort.labels)) >= 2:
         tests = _table(listings.rank_tests_listing(analysis)) + _text(wording.RANK_TEST_NOTE)
@@ -158,19 +164,17 @@ def _component_parts(analysis: Analysis) -> list[str]:
     return parts
 
 
-def _page(title: str, results: Results, parts: Sequence[str]) -> str:
-    analysis = results.analysis
+def _page(title: str, result: Result, parts: Sequence[str]) -> str:
+    analysis = result.fit
     # Where each vessel has its own file, the files' names would put other patients in the report.
-    sources = results.cohort.sources
+    sources = result.cohort.sources
     origin = sources[0].name if len(sources) == 1 else counted(len(sources), "file")
     inputs = [f"SHA-256 {source.sha256}" for source in sources[:_MOST_DIGESTS]]
-    facts = [origin, *([wording.analysis_summary(analysis)] if analysis else [])]
-    warnings = [wording.SIMULATED_NOTE] * is_sample(results.cohort)
-    warnings += [
-        changed_thresholds(results.thresholds, results.cohort)
-    ] * results.cohort.is_coronary
+    facts = [origin, *filter(None, [result.summary])]
+    warnings = [wording.SIMULATED_NOTE] * is_sample(result.cohort)
+    warnings += [changed_thresholds(result.thresholds, result.cohort)] * result.cohort.is_coronary
     warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
-    record = settings_record(results) | {"inputs": inputs}
+    record = result.settings | {"inputs": inputs}
     rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]
     settings = _table(pd.DataFrame(rows, columns=["Setting", "Value"]))
     return (
@@ -195,15 +199,9 @@ def _spelled_out(value: object) -> str:
 
 
 def _chart(figure: go.Figure, most_height: int = 960) -> str:
-    # Only a validated figure looks a template up by its name.
-    figure = go.Figure(figure.to_dict())
-    figure.update_layout(
-        template="plotly_white",
-        width=_WIDTH,
-        height=min(figure.layout.height, most_height),
-        font={"size": 10},
-    )
-    config = {"staticPlot": True, "showSendToCloud": False}
+    height = min(figure.layout.height, most_height)
+    figure = standalone(figure).update_layout(width=_WIDTH, height=height, font={"size": 10})
+    config = CONFIG | {"modeBarButtons": [["toImage"]], "modeBarButtonsToRemove": []}
     return str(figure.to_html(full_html=False, include_plotlyjs=False, config=config))
 
 

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from vesselslope import Cohort
-from vesselslope.data._types import FloatArray
-from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
-from vesselslope.evaluation._cross_validation import learnable_labels
-from vesselslope_dashboard.ui.widgets import note
-from vesselslope_dashboard.ui.workspace import Dataset, Workspace
+from vesselslope import Cohort, Result
+from vesselslope.data import FloatArray
+from vesselslope.evaluation import learnable_labels, regression, regression_inputs
+from vesselslope_dashboard.ui.widgets import measured, note
+from vesselslope_dashboard.ui.workspace import Workspace
 from vesselslope_dashboard.wording.listings import roster_listing
 
 
@@ -23,28 +22,21 @@ def choose_inputs(cohort: Cohort) -> bool:
     )
 
 
-def predicted_listing(space: Workspace, dataset: Dataset, scores: FloatArray) -> pd.DataFrame:
-    """For `dataset`, whose `scores` are from the workspace's current model."""
-    classes, labels = learnable_labels(space.cohort), np.array(space.cohort.labels, object)
-    use_measures, known = choose_inputs(space.cohort), np.isin(labels, classes)
+def predicted_listing(space: Workspace, scored: Result) -> pd.DataFrame:
+    """`scored` has its scores from the workspace's current model."""
+    own, classes = space.result, learnable_labels(space.cohort)
+    labels, use_measures = np.array(space.cohort.labels, object), choose_inputs(space.cohort)
+    known = np.isin(labels, classes)
 
-    def inputs(of: Dataset, its_scores: FloatArray) -> FloatArray:
-        return regression_inputs(
-            its_scores,
-            timing_of(space.analysis().model, of.cohort),
-            of.measures(space.thresholds) if use_measures else None,
-        )
+    def inputs(of: Result) -> FloatArray:
+        timing, measures = of.analysis.warps.timing.values(), measured(of) if use_measures else None
+        return regression_inputs(of.analysis.scores, timing, measures)
 
-    fitted = space.dataset.remember(
-        "classifier",
-        (space.settings, space.thresholds, use_measures),
-        lambda: regression().fit(
-            inputs(space.dataset, space.analysis().scores)[known], labels[known]
-        ),
+    fitted = own.analysis.recall(
+        ("classifier", own.thresholds, use_measures),
+        lambda: regression().fit(inputs(own)[known], labels[known]),
     )
-    chances = pd.DataFrame(fitted.predict_proba(inputs(dataset, scores)), columns=fitted.classes_)[
-        classes
-    ]
+    chances = pd.DataFrame(fitted.predict_proba(inputs(scored)), columns=fitted.classes_)[classes]
     note("The probabilities take every label to be equally common, and no other to exist.")
-    listing = roster_listing(dataset.cohort).assign(Predicted=chances.idxmax(axis=1))
+    listing = roster_listing(scored.cohort).assign(Predicted=chances.idxmax(axis=1))
     return listing.join(chances.round(2).add_prefix("Chance of "))

@@ -6,14 +6,11 @@ from collections.abc import Sequence
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from vesselslope.coronary._pullback import Pullback
-from vesselslope.coronary._stent import predict_stent
-from vesselslope.coronary._vessel import Vessel
-from vesselslope.results._analysis import Analysis
-from vesselslope.results._curve_view import CurveView
+from vesselslope import Result
+from vesselslope.coronary import Pullback, Vessel
+from vesselslope.results import Analysis, CurveView
 from vesselslope_dashboard.figures.scores import standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.outputs.export import Results
 from vesselslope_dashboard.outputs.report import vessel_report
 from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
 from vesselslope_dashboard.ui.workspace import Dataset
@@ -74,10 +71,10 @@ def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
         )
 
 
-def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = ()) -> None:
+def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> None:
     """`others` are further methods whose refits are shown too."""
-    cohort, analysis, curve = results.cohort, results.analysis, dataset.selected
-    view = CurveView.of(cohort, curve, results.thresholds, [*filter(None, [analysis]), *others])
+    cohort, analysis, curve = result.cohort, result.fit, dataset.selected
+    view = result.view(cohort.ids[curve], others)
     with st.container(gap="xsmall"):
         if view.vessel:
             row = st.container(horizontal=True, gap=26, border=True)
@@ -105,7 +102,7 @@ def draw_curve(results: Results, dataset: Dataset, others: Sequence[Analysis] = 
         download(
             f"Report on this {cohort.noun}",
             "report.html",
-            lambda: vessel_report(results, curve, stents),
+            lambda: vessel_report(result, cohort.ids[curve], stents),
         )
         if analysis:
             with st.container(border=True):
@@ -172,7 +169,7 @@ def _draw_stent(
         )
         for number, span in enumerate(suggested[:n_segments], 1)
     ]
-    stent = predict_stent(pullback, segments, index, vessel.target)
+    stent = view.stent(segments)
     outcome.markdown(f"Predicted distal {index.label}")
     _draw_numbers(outcome.container(horizontal=True), stent_numbers(stent))
     outcome.markdown(f"**{stent_verdict(stent)}**")

@@ -2,23 +2,15 @@
 
 import streamlit as st
 
-from vesselslope.model._estimator import NOT_CONVERGED, all_noise
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._errors import counted
-from vesselslope.terms._indices import UNSTATED_PDPA
-from vesselslope_dashboard.outputs.export import (
-    Results,
-    export_files,
-    model_json,
-    scores_csv,
-    to_zip,
-)
+from vesselslope import Result
+from vesselslope.model import NOT_CONVERGED, all_noise
+from vesselslope.results import is_sample, model_json, to_csv, to_zip
+from vesselslope.terms import UNSTATED_PDPA, counted
+from vesselslope_dashboard.outputs.recipe import command_line, python_lines
 from vesselslope_dashboard.outputs.report import cohort_report
-from vesselslope_dashboard.resources import is_sample
 from vesselslope_dashboard.ui.widgets import download
 from vesselslope_dashboard.ui.workspace import Intake, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
-from vesselslope_dashboard.wording.general import analysis_summary
 
 DATA_PAGE, VESSEL_PAGE = "views/data.py", "views/vessel.py"
 
@@ -26,28 +18,30 @@ DATA_PAGE, VESSEL_PAGE = "views/data.py", "views/vessel.py"
 def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None:
     # One container, so that what follows keeps its place, and its state, as messages come and go.
     with st.container(gap="xsmall"):
-        results, cohort = space.results(), space.cohort
-        facts = [cohort.origin, counted(len(cohort), cohort.noun)]
-        facts += [analysis_summary(results.analysis)] if results.analysis else []
+        result, cohort = space.result, space.cohort
+        facts = filter(None, [cohort.origin, counted(len(cohort), cohort.noun), result.summary])
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.title(title, anchor=False, width="content")
             if is_sample(cohort):
                 st.badge("Simulated data", color="orange")
             st.caption(safe.markdown(" · ".join(facts)), width="stretch")
-            with st.popover("Download", icon=":material/download:"):
-                _draw_downloads(results)
-        _draw_alerts(space, results.analysis, link_to_data)
+            menu = st.popover("Download", icon=":material/download:", key="menu", on_change="rerun")
+        if menu.open:
+            with menu:
+                _draw_downloads(result)
+        _draw_alerts(space, result, link_to_data)
 
 
-def _draw_downloads(results: Results) -> None:
-    if analysis := results.analysis:
-        download("Scores (CSV)", "scores.csv", lambda: scores_csv(analysis))
-    download(
-        "All tables and settings (ZIP)", "vesselslope.zip", lambda: to_zip(export_files(results))
-    )
-    download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(results))
-    if analysis:
-        download("Model, to score others later", "model.json", lambda: model_json(analysis))
+def _draw_downloads(result: Result) -> None:
+    if result.fit:
+        download("Scores (CSV)", "scores.csv", lambda: to_csv(result.scores))
+    download("All tables and settings (ZIP)", "vesselslope.zip", lambda: to_zip(result.files()))
+    download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(result))
+    if model := result.model:
+        download("Model, to score others later", "model.json", lambda: model_json(model))
+    st.caption("A chart's camera saves it as SVG. To get these tables again, beside the files:")
+    st.code(command_line(result), None, wrap_lines=True, width=420)
+    st.code(python_lines(result), None, wrap_lines=True, width=420)
 
 
 def draw_refusal(intake: Intake, consequence: str = "") -> None:
@@ -71,8 +65,8 @@ def open_curve(space: Workspace, curve: int | None) -> None:
         st.switch_page(VESSEL_PAGE)
 
 
-def _draw_alerts(space: Workspace, analysis: Analysis | None, link_to_data: bool) -> None:
-    cohort = space.cohort
+def _draw_alerts(space: Workspace, result: Result, link_to_data: bool) -> None:
+    cohort, analysis = space.cohort, result.fit
     n_doubts = sum(notice.kind in ("excluded", "implausible") for notice in cohort.notices)
     n_changes = sum(notice.kind == "converted" for notice in cohort.notices)
     link = ""
@@ -87,8 +81,8 @@ def _draw_alerts(space: Workspace, analysis: Analysis | None, link_to_data: bool
         st.page_link(
             DATA_PAGE, label=link, icon=":material/warning:" if n_doubts else ":material/info:"
         )
-    if analysis and (available := len(analysis.model.eigenvalues_)) < space.settings.n_components:
-        st.info(f"These data hold only {counted(available, 'component')}, so K is {available}.")
+    if analysis and result.remark:
+        st.info(result.remark)
     ask_about_pdpa(space.upload)
     for feature, used in analysis.model.smoothing_.items() if analysis else ():
         if used["all_noise"] and space.settings.order:

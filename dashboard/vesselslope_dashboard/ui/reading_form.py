@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import streamlit as st
 
 from vesselslope import Cohort
-from vesselslope.reading._read import LAYOUT_NAMES
-from vesselslope.terms._options import CHOICES, FASTEST_PULLBACK, ROLES, ReadOptions
-from vesselslope.terms._quantities import PRESSURE_RATIOS
+from vesselslope.reading import LAYOUT_NAMES
+from vesselslope.terms import CHOICES, FASTEST_PULLBACK, PRESSURE_RATIOS, ROLES, ReadOptions
 from vesselslope_dashboard.ui.widgets import note, table, text_table
 from vesselslope_dashboard.ui.workspace import Intake
 from vesselslope_dashboard.wording import safe_text as safe

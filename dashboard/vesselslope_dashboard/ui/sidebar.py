@@ -6,15 +6,14 @@ from typing import Any
 import streamlit as st
 
 from vesselslope import Cohort
-from vesselslope.alignment._stage import ALIGNMENTS, is_dense
-from vesselslope.methods._registry import METHODS
-from vesselslope.model._parameters import width_unit
-from vesselslope.smoothing._reml import ROUGHNESS_RANGE
-from vesselslope.terms._presets import PAPER_K
+from vesselslope.alignment import is_dense
+from vesselslope.model import width_unit
+from vesselslope.smoothing import ROUGHNESS_RANGE
+from vesselslope.terms import ALIGNMENTS, METHOD_SUMMARIES, METHOD_TITLES, PAPER_K
 from vesselslope_dashboard.ui.widgets import method_title
 from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
-from vesselslope_dashboard.wording.general import ALIGNMENT_NAMES, DISCLAIMER, feature_name
+from vesselslope_dashboard.wording.general import DISCLAIMER, feature_name
 
 MOST_COMPONENTS = 15
 _DOMAINS = {"auto": "Automatic", "own": "Own length", "common": "Common scale"}
@@ -53,11 +52,14 @@ def draw_sidebar(space: Workspace) -> None:
         space.upload.read(space.domain)
         method = st.selectbox(
             "Method",
-            list(METHODS),
+            list(METHOD_TITLES),
             format_func=method_title,
             key="method",
             persist_state="session",
-            help="\n\n".join(f"**{one.title}** {one.summary}." for one in METHODS.values()),
+            help="\n\n".join(
+                f"**{METHOD_TITLES[name]}** {summary}."
+                for name, summary in METHOD_SUMMARIES.items()
+            ),
         )
         n_components = st.slider(
             "Components (K)",
@@ -97,7 +99,7 @@ def _choose_alignment(cohort: Cohort) -> str:
         "Line up",
         choices,
         choices.index(usual),
-        format_func=lambda name: ALIGNMENT_NAMES[name].capitalize(),
+        format_func=lambda name: ALIGNMENTS[name].capitalize(),
         # A choice made for one kind of data is not carried over to another.
         key=f"align {usual} {len(choices)}",
         disabled=is_paper,

@@ -9,8 +9,9 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from vesselslope.data._parallel import Progress
-from vesselslope.methods._registry import METHODS
+from vesselslope import Result
+from vesselslope.data import Progress
+from vesselslope.terms import METHOD_TITLES
 from vesselslope_dashboard.figures.canvas import CONFIG
 from vesselslope_dashboard.wording import safe_text as safe
 
@@ -103,12 +104,18 @@ def note(text: str) -> None:
 
 
 def method_title(method: str) -> str:
-    return METHODS[method].title
+    return METHOD_TITLES[method]
+
+
+def measured(result: Result) -> pd.DataFrame:
+    with progress_bar("Measuring every vessel…") as progress:
+        return result.measure(progress).vessels
 
 
 @contextmanager
 def progress_bar(text: str) -> Iterator[Progress]:
-    bar, shown = st.progress(0, text), 0
+    """It appears with the first progress, so work that is already done shows none."""
+    bar, shown = st.empty(), -1
 
     def advance(share: float) -> None:
         nonlocal shown

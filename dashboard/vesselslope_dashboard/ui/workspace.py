@@ -4,29 +4,24 @@ import hashlib
 import io
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import count
 from typing import Any, TypeVar
 
-import pandas as pd
 import streamlit as st
 
-from vesselslope import Cohort, DerivativeMFPCA, InputError, Thresholds, measure_vessels
-from vesselslope.coronary._vessel import measure_vessel
-from vesselslope.data._parallel import Progress
-from vesselslope.reading._preview import Preview, preview
-from vesselslope.reading._read import build_cohort, survey
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._errors import TooManyComponentsError
-from vesselslope.terms._options import ReadOptions
-from vesselslope.terms._presets import PAPER_K, paper_settings
-from vesselslope.terms._thresholds import applied
-from vesselslope_dashboard.outputs.export import Results
-from vesselslope_dashboard.resources import sample_cohort
-from vesselslope_dashboard.ui.widgets import progress_bar
-from vesselslope_dashboard.wording.general import unexpected
+from vesselslope import Cohort, DerivativeMFPCA, InputError, Result, Thresholds, analyze
+from vesselslope.coronary import measure_vessel
+from vesselslope.reading import Preview, build_cohort, preview, survey
+from vesselslope.results import sample_cohort
+from vesselslope.terms import (
+    PAPER_K,
+    ReadOptions,
+    cached_property,
+    paper_settings,
+    unexpected,
+)
 
-Result = TypeVar("Result")
+_Kept = TypeVar("_Kept")
 _REMEMBERED_OF_A_KIND = 8
 _SEARCHED = 30
 _serial_numbers = count()
@@ -67,7 +62,6 @@ class Dataset:
     """A cohort, and a bounded memory of what has been computed from it."""
 
     cohort: Cohort
-    options: ReadOptions
     # Goes into widget keys, so that a choice made for one cohort is never applied to the next.
     serial: int = field(default_factory=lambda: next(_serial_numbers))
     _memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
@@ -82,53 +76,25 @@ class Dataset:
                 return curve
         return 0
 
-    def knows(self, kind: str, key: Hashable) -> bool:
-        return key in self._memory.get(kind, {})
-
-    def remember(self, kind: str, key: Hashable, compute: Callable[[], Result]) -> Result:
+    def remember(self, kind: str, key: Hashable, compute: Callable[[], _Kept]) -> _Kept:
         known = self._memory.setdefault(kind, {})
-        result: Result = known.pop(key) if key in known else compute()
+        result: _Kept = known.pop(key) if key in known else compute()
         known[key] = result
         for oldest in list(known)[:-_REMEMBERED_OF_A_KIND]:
             del known[oldest]
         return result
 
-    def work(
-        self, kind: str, key: Hashable, text: str, compute: Callable[[Progress], Result]
-    ) -> Result:
-        """As `remember`, with a progress bar while it computes."""
+    def result(self, settings: Settings) -> Result:
+        """Without components if they cannot be found. Its remark then says why."""
 
-        def with_bar() -> Result:
-            with progress_bar(text) as progress:
-                return compute(progress)
-
-        return self.remember(kind, key, with_bar)
-
-    def analysis(self, settings: Settings) -> Analysis:
-        """With fewer components than asked for, if the data hold fewer; the header says so."""
-        outcome = self.remember("analysis", settings, lambda: self._fit(settings))
-        if isinstance(outcome, str):
-            raise InputError(outcome)
-        return outcome
-
-    def measures(self, thresholds: Thresholds) -> pd.DataFrame:
-        return self.work(
-            "measures",
-            tuple(applied(thresholds, self.cohort.ratio_index).values()),
-            "Measuring every vessel…",
-            lambda progress: measure_vessels(self.cohort, thresholds, progress=progress)[0],
-        )
-
-    def _fit(self, settings: Settings) -> Analysis | str:
-        with st.spinner("Smoothing the curves and finding their components…", show_time=True):
-            try:
+        def fit() -> Result:
+            with st.spinner("Smoothing the curves and finding their components…", show_time=True):
                 try:
-                    return Analysis.fit(self.cohort, settings.estimator())
-                except TooManyComponentsError as error:
-                    fewer = replace(settings, n_components=error.available)
-                    return Analysis.fit(self.cohort, fewer.estimator())
-            except InputError as error:
-                return str(error)
+                    return analyze(self.cohort, settings.estimator(), allow_fewer=True)
+                except InputError as error:
+                    return Result(self.cohort, None, Thresholds(), str(error))
+
+        return self.remember("result", settings, fit)
 
 
 @dataclass(eq=False)
@@ -166,7 +132,7 @@ class Intake:
             try:
                 found = survey([named_file(*file) for file in self.files], options)
                 self.preview = preview(found)
-                self.dataset, self.error = Dataset(build_cohort(found), options), ""
+                self.dataset, self.error = Dataset(build_cohort(found)), ""
             except InputError as error:
                 self.error = str(error)
             except Exception as error:
@@ -195,8 +161,7 @@ class Workspace:
         if self.upload.dataset:
             return self.upload.dataset
         if self.domain not in self._samples:
-            sample = Dataset(sample_cohort(self.domain), ReadOptions(self.domain))
-            self._samples[self.domain] = sample
+            self._samples[self.domain] = Dataset(sample_cohort(self.domain))
         return self._samples[self.domain]
 
     @property
@@ -207,17 +172,9 @@ class Workspace:
     def cohort(self) -> Cohort:
         return self.dataset.cohort
 
-    def analysis(self, method: str | None = None) -> Analysis:
-        return self.dataset.analysis(replace(self.settings, method=method or self.settings.method))
-
-    def analysis_if_any(self) -> Analysis | None:
-        try:
-            return self.analysis()
-        except InputError:
-            return None
-
-    def results(self) -> Results:
-        return Results(self.cohort, self.dataset.options, self.analysis_if_any(), self.thresholds)
+    @property
+    def result(self) -> Result:
+        return replace(self.dataset.result(self.settings), thresholds=self.thresholds)
 
 
 def workspace() -> Workspace:

@@ -4,24 +4,18 @@ import time
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
-from vesselslope.data._types import FloatArray
-from vesselslope.evaluation._comparison import held_out_errors, recommend
-from vesselslope.evaluation._signs import aligned_signs
-from vesselslope.methods._registry import METHODS
-from vesselslope.model._estimator import NOT_CONVERGED
-from vesselslope.results._analysis import Analysis
-from vesselslope.results._curve_view import CurveView
-from vesselslope.results._tables import scores_table
-from vesselslope.terms._quantities import Quantity
+from vesselslope.data import FloatArray
+from vesselslope.evaluation import held_out_errors
+from vesselslope.model import NOT_CONVERGED
+from vesselslope.results import CurveView, MethodComparison, to_csv
+from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.components import overlay_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure
 from vesselslope_dashboard.figures.studies import held_out_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.outputs.export import to_csv
 from vesselslope_dashboard.ui.curve_panel import draw_picker
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.sidebar import MOST_COMPONENTS
@@ -54,21 +48,18 @@ def choose_component(n_components: int) -> int:
     return int(chosen) - 1
 
 
-def draw_summary(analyses: dict[str, Analysis], scores: dict[str, FloatArray]) -> None:
-    first = next(iter(scores))
+def draw_summary(comparison: MethodComparison) -> None:
+    first = method_title(next(iter(comparison.analyses)))
     rows = [
         {
-            "Method": method_title(method),
-            "Variation explained": " + ".join(
-                f"{100 * one:.1f}" for one in analysis.model.explained_variance_ratio_
-            )
-            + f" = {analysis.model.explained_variance_ratio_.sum():.1%}",
-            f"Correlation of each score with {method_title(first)}'s": ", ".join(
-                f"{np.corrcoef(ours, theirs)[0, 1]:.2f}"
-                for ours, theirs in zip(scores[method].T, scores[first].T, strict=True)
+            "Method": method_title(str(method)),
+            "Variation explained": " + ".join(map("{:.1f}".format, own["variance_percent"]))
+            + f" = {own['variance_percent'].sum():.1f}%",
+            f"Correlation of each score with {first}'s": ", ".join(
+                map("{:.2f}".format, own["correlation"])
             ),
         }
-        for method, analysis in analyses.items()
+        for method, own in comparison.summary.groupby("method", sort=False)
     ]
     text_table(pd.DataFrame(rows))
 
@@ -113,37 +104,25 @@ def draw_run_times(space: Workspace, methods: list[str]) -> None:
 space = workspace()
 cohort = space.cohort
 draw_header("Compare", space)
-advice = recommend(space.analysis().model, cohort)
+advice = space.result.analysis.advice
 st.info(f"**{method_title(advice.method)}** is likely to suit these data: {advice.reason}.")
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    usual = [name for name in METHODS if name != "joint" or len(cohort) <= _MOST_CURVES_FOR_ALL]
+    usual = [
+        name for name in METHOD_TITLES if name != "joint" or len(cohort) <= _MOST_CURVES_FOR_ALL
+    ]
     methods = st.multiselect(
         "Methods",
-        list(METHODS),
+        list(METHOD_TITLES),
         usual,
         format_func=method_title,
         key=f"compared {len(usual)}",
         persist_state="session",
     ) or [space.settings.method]
-    n_components = min(space.analysis(method).scores.shape[1] for method in methods)
-    analyses = {
-        method: space.dataset.analysis(
-            replace(space.settings, method=method, n_components=n_components)
-        )
-        for method in methods
-    }
-    signs = {
-        name: aligned_signs(analyses[methods[0]].model, one.model) for name, one in analyses.items()
-    }
-    scores = {name: one.scores * signs[name] for name, one in analyses.items()}
+    with st.spinner("Fitting each method…"):
+        comparison = space.result.compare_methods(methods)
+    analyses, n_components = comparison.analyses, len(comparison.signs[methods[0]])
     download(
-        "Scores of these methods (CSV)",
-        "compared_scores.csv",
-        lambda: to_csv(
-            pd.concat(
-                [scores_table(replace(one, scores=scores[name])) for name, one in analyses.items()]
-            )
-        ),
+        "Scores of these methods (CSV)", "compared_scores.csv", lambda: to_csv(comparison.scores)
     )
 with st.container():
     for name, one in analyses.items():
@@ -153,8 +132,11 @@ with st.container():
 tabs = ["Components", "Scores", f"One {cohort.noun}", "Choose K", "Run time"]
 for tab in lazy_tabs(tabs, "compare tabs"):
     if tab == "Components":
-        chart(overlay_figure(analyses, signs, choose_component(n_components)), "overlay chart")
-        draw_summary(analyses, scores)
+        chart(
+            overlay_figure(analyses, comparison.signs, choose_component(n_components)),
+            "overlay chart",
+        )
+        draw_summary(comparison)
         note(
             f"Signs are aligned with {method_title(methods[0])}'s, here and in the download. Each "
             "method's percentages are of the variation that it estimates, so more is not better. "
@@ -162,7 +144,7 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         )
     elif tab == "Scores":
         k = choose_component(n_components)
-        columns = [one[:, k] for one in scores.values()]
+        columns = [comparison.signed(method)[:, k] for method in methods]
         titles = [Quantity(f"{method_title(method)}, score {k + 1}") for method in methods]
         open_curve(
             space,

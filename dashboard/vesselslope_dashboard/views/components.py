@@ -1,19 +1,17 @@
 """The shapes in which the curves' derivatives vary."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from vesselslope import bootstrap
-from vesselslope.evaluation._bootstrap import Bootstrap, close_neighbours
-from vesselslope.evaluation._comparison import recommend
-from vesselslope.results._analysis import Analysis
+from vesselslope import Result
+from vesselslope.evaluation import Bootstrap, close_neighbours
+from vesselslope.results import Analysis
+from vesselslope.terms import ORDER_NAMES
 from vesselslope_dashboard.figures.components import (
+    VIEWS,
     chosen_scores_figure,
     component_figure,
-    extremes_figure,
     variance_figure,
 )
 from vesselslope_dashboard.ui.header import draw_header
@@ -24,6 +22,7 @@ from vesselslope_dashboard.ui.widgets import (
     lazy_tabs,
     method_title,
     note,
+    progress_bar,
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
@@ -36,25 +35,16 @@ from vesselslope_dashboard.wording.components import (
 )
 
 
-def bands_button(space: Workspace) -> bool:
-    return asked_for(
-        space.dataset.knows("bootstrap", space.settings),
-        "Add 95% bands",
-        help="Refits the model to 100 resamples of the patients, which takes a while.",
-    )
+def bands_button(result: Result) -> bool:
+    explanation = "Refits the model to 100 resamples of the patients, which takes a while."
+    return asked_for(bool(result.bands), "Add 95% bands", help=explanation)
 
 
-def bands_if(wanted: bool, space: Workspace, analysis: Analysis) -> Bootstrap | None:
+def bands_if(wanted: bool, result: Result) -> Bootstrap | None:
     if not wanted:
         return None
-    bands = space.dataset.work(
-        "bootstrap",
-        space.settings,
-        "Resampling patients…",
-        lambda progress: bootstrap(
-            analysis.model, space.cohort, n_jobs=N_WORKERS, progress=progress
-        ),
-    )
+    with progress_bar("Resampling patients…") as progress:
+        bands = result.bootstrap(n_jobs=N_WORKERS, progress=progress)
     note(
         "The 95% bands show, point by point, how a result would vary between cohorts of this size. "
         "They allow for the bias of smoothing, as simulated from this cohort."
@@ -67,7 +57,7 @@ def draw_shapes(space: Workspace, analysis: Analysis) -> None:
     views = {
         f"{noun.capitalize()}s": f"The average of the tenth of {noun}s with the highest score, and "
         "of the tenth with the lowest.",
-        wording.ORDER_NAMES[model.order].capitalize(): "The mean, and the mean moved along the "
+        ORDER_NAMES[model.order].capitalize(): "The mean, and the mean moved along the "
         f"component to a high and a low score. These show a direction, not a real {noun}.",
         "Unscaled": "The mean plus and minus the eigenfunction itself, as in the paper.",
     }
@@ -86,18 +76,14 @@ def draw_shapes(space: Workspace, analysis: Analysis) -> None:
             st.caption(
                 f"Each component is one way in which {noun}s differ. {views[view]}", width="stretch"
             )
-            wanted = view != as_curves and bands_button(space)
-        bands = bands_if(wanted, space, analysis)
+            wanted = view != as_curves and bands_button(space.result)
+        bands = bands_if(wanted, space.result)
     for k, neighbours in enumerate(close_neighbours(model)):
         with st.container(border=True, gap="xsmall"):
             shares = safe.markdown(shares_sentence(analysis, k))
             sentence = safe.markdown(component_sentence(analysis, k))
             st.markdown(f"**Component {k + 1}** · {shares}  \n{sentence}")
-            figure = (
-                extremes_figure(analysis, k)
-                if view == as_curves
-                else component_figure(analysis, k, view == scaled, bands)
-            )
+            figure = component_figure(analysis, [k], VIEWS[list(views).index(view)], bands)
             chart(figure, f"component {k}")
             if neighbours:
                 st.caption(f":material/warning: {neighbours_sentence(neighbours)}")
@@ -106,10 +92,10 @@ def draw_shapes(space: Workspace, analysis: Analysis) -> None:
 def draw_variance(space: Workspace, analysis: Analysis) -> None:
     model = analysis.model
     chart(
-        variance_figure(analysis, bands_if(bands_button(space), space, analysis)), "variance chart"
+        variance_figure(analysis, bands_if(bands_button(space.result), space.result)),
+        "variance chart",
     )
-    weighting = model._fitted.weighting
-    whole = weighting.weights * weighting.variances
+    whole = analysis.feature_variances
     explained = model.eigenvalues_ @ model.feature_shares_ / whole
     text_table(
         pd.DataFrame(
@@ -143,12 +129,8 @@ def draw_sliders(analysis: Analysis) -> None:
 
 space = workspace()
 draw_header("Components", space)
-analysis = space.analysis()
-advice = space.dataset.remember(
-    "advice",
-    replace(space.settings, method="", n_components=1),
-    lambda: recommend(analysis.model, space.cohort),
-)
+analysis = space.result.analysis
+advice = analysis.advice
 with st.container():
     if advice.method not in (space.settings.method, "dmfpca"):
         st.info(f"Try the **{method_title(advice.method)}** method: {advice.reason}.")

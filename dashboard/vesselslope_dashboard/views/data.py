@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from vesselslope.terms._quantities import POSITION_MM, UNITLESS_DIAMETER
+from vesselslope.results import TEMPLATE
+from vesselslope.terms import POSITION_MM, UNITLESS_DIAMETER
 from vesselslope_dashboard.figures.curves import (
     MOST_CURVES,
     lined_up_figure,
     raw_figure,
     smoothed_figure,
 )
-from vesselslope_dashboard.resources import TEMPLATE
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, note, text_table
@@ -19,7 +19,7 @@ from vesselslope_dashboard.wording.general import noise_sentence, sampling_note
 from vesselslope_dashboard.wording.listings import smoothing_listing
 
 space = workspace()
-cohort, analysis = space.cohort, space.analysis_if_any()
+cohort, analysis = space.cohort, space.result.fit
 draw_header("Data", space, link_to_data=False)
 
 if space.upload.files:

@@ -1,13 +1,14 @@
 """Score further curves against a reference, without refitting it."""
 
+from dataclasses import replace
+
 import streamlit as st
 
-from vesselslope import DerivativeMFPCA, InputError, load_model
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._errors import counted
+from vesselslope import DerivativeMFPCA, InputError, analyze, load_model
+from vesselslope.model import fitted_domain
+from vesselslope.results import is_sample, to_csv, to_zip
+from vesselslope.terms import counted
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure
-from vesselslope_dashboard.outputs.export import Results, export_files, scores_csv, to_zip
-from vesselslope_dashboard.resources import is_sample
 from vesselslope_dashboard.ui.classifying import predicted_listing
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import ask_about_pdpa, draw_refusal
@@ -16,7 +17,7 @@ from vesselslope_dashboard.ui.sidebar import uploader
 from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, method_title, note, table
 from vesselslope_dashboard.ui.workspace import Dataset, Workspace, named_file, workspace
 from vesselslope_dashboard.wording import safe_text as safe
-from vesselslope_dashboard.wording.general import analysis_summary, sampling_note
+from vesselslope_dashboard.wording.general import sampling_note
 from vesselslope_dashboard.wording.listings import scores_listing
 
 # An uploader on a page forgets its files when the page is left, so what it gave is kept apart.
@@ -61,10 +62,10 @@ def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
         st.error(safe.markdown(error))
     name, saved = st.session_state.get(SAVED_KEY, ("", None))
     if not saved:
-        reference = f"{space.cohort.origin} ({analysis_summary(space.analysis())})"
+        reference = f"{space.cohort.origin} ({space.result.summary})"
         reference += ", which is simulated" * is_sample(space.cohort)
     else:
-        fitted_on = counted(saved._fitted.n_curves, noun)
+        fitted_on = counted(saved.n_curves_, noun)
         method = f"{method_title(saved.method)}, K = {len(saved.eigenvalues_)}"
         reference = f"{name} ({method}, fitted on {fitted_on}). The sidebar does not apply"
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -76,9 +77,9 @@ def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
 
 
 def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_saved: bool) -> None:
-    scored = dataset.remember("scored", model, lambda: Analysis.score(dataset.cohort, model))
-    cohort, noun = scored.cohort, scored.cohort.noun
-    results = Results(cohort, dataset.options, scored, space.thresholds)
+    result = dataset.remember("scored", model, lambda: analyze(dataset.cohort, model))
+    result = replace(result, thresholds=space.thresholds)
+    scored, cohort, noun = result.analysis, result.cohort, result.cohort.noun
     with st.container():
         scoring = f"{counted(len(cohort), noun)} from {cohort.origin}"
         st.markdown(f"**Scored:** {safe.markdown(scoring)}{', simulated' * is_sample(cohort)}.")
@@ -88,25 +89,25 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
     for tab in lazy_tabs(tabs, "new tabs"):
         if tab == "Scores":
             with st.container(horizontal=True):
-                download("Their scores (CSV)", "new_scores.csv", lambda: scores_csv(scored))
+                download("Their scores (CSV)", "new_scores.csv", lambda: to_csv(result.scores))
                 download(
                     "All their tables (ZIP)",
                     "new_tables.zip",
-                    lambda: to_zip(export_files(results)),
+                    lambda: to_zip(result.files()),
                 )
             table(scores_listing(scored))
             if not is_saved and scored.scores.shape[1] > 1:
-                chart(scatter_figure(space.analysis(), 0, 1, scored), "new scatter")
+                chart(scatter_figure(space.result.analysis, 0, 1, scored), "new scatter")
                 note(sampling_note(space.cohort, 3 * MOST_POINTS))
                 note(sampling_note(cohort, MOST_POINTS))
         elif tab == "Predicted labels":
-            table(predicted_listing(space, dataset, scored.scores))
+            table(predicted_listing(space, result))
         elif tab == "What was read":
             draw_notices(cohort)
         else:
             with st.container(horizontal=True):
                 draw_picker(dataset, None)
-            draw_curve(results, dataset)
+            draw_curve(result, dataset)
 
 
 space = workspace()
@@ -115,8 +116,8 @@ st.title(f"New {space.cohort.noun}s", anchor=False)
 with st.container():
     draw_refusal(space.upload)
     saved = draw_uploads(space)
-    model = saved or space.analysis().model
-    intake.read(model._fitted.scorer.domain.kind)
+    model = saved or space.result.analysis.model
+    intake.read(fitted_domain(model))
     draw_refusal(intake)
     ask_about_pdpa(intake)
     if intake.files:

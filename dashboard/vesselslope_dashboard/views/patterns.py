@@ -4,10 +4,17 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from vesselslope.evaluation import _cross_validation as validation
-from vesselslope.evaluation._cross_validation import CrossValidation
-from vesselslope_dashboard.outputs.export import to_csv
-from vesselslope_dashboard.resources import is_sample
+from vesselslope.evaluation import (
+    N_FOLDS,
+    N_REPEATS,
+    RULE,
+    SCORES,
+    WITH_MEASURES,
+    WITH_TIMING,
+    CrossValidation,
+    learnable_labels,
+)
+from vesselslope.results import is_sample, to_csv
 from vesselslope_dashboard.ui.classifying import choose_inputs, predicted_listing
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
@@ -16,7 +23,9 @@ from vesselslope_dashboard.ui.widgets import (
     clickable_table,
     download,
     lazy_tabs,
+    measured,
     note,
+    progress_bar,
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
@@ -26,24 +35,18 @@ from vesselslope_dashboard.wording.listings import roster_listing
 
 
 def tested(space: Workspace) -> CrossValidation | None:
-    cohort, key = space.cohort, (space.settings, space.thresholds)
+    cohort, result = space.cohort, space.result
     note(
-        f"{validation.N_FOLDS}-fold cross-validation, {validation.N_REPEATS} times over. A "
+        f"{N_FOLDS}-fold cross-validation, {N_REPEATS} times over. A "
         f"patient's {cohort.noun}s stay together, and the components are found afresh without the "
         "ones tested."
     )
-    if not asked_for(space.dataset.knows("validation", key), "Test the classifier", type="primary"):
+    if not asked_for(result.is_validated, "Test the classifier", type="primary"):
         return None
-    model = space.analysis().model
-    measures = space.dataset.measures(space.thresholds) if cohort.is_coronary else None
-    return space.dataset.work(
-        "validation",
-        key,
-        "Cross-validating…",
-        lambda progress: validation.cross_validate(
-            cohort, model, measures, n_jobs=N_WORKERS, progress=progress
-        ),
-    )
+    if cohort.is_coronary:
+        measured(result)
+    with progress_bar("Cross-validating…") as progress:
+        return result.cross_validate(n_jobs=N_WORKERS, progress=progress)
 
 
 def draw_accuracy(result: CrossValidation) -> None:
@@ -67,12 +70,12 @@ def draw_accuracy(result: CrossValidation) -> None:
 
 def draw_disagreements(space: Workspace, result: CrossValidation) -> None:
     cohort = space.cohort
-    name = validation.WITH_MEASURES if choose_inputs(cohort) else validation.SCORES
-    if name == validation.SCORES and validation.WITH_TIMING in result.predictions:
-        name = validation.WITH_TIMING
+    name = WITH_MEASURES if choose_inputs(cohort) else SCORES
+    if name == SCORES and WITH_TIMING in result.predictions:
+        name = WITH_TIMING
     opinions = {"Classifier": result.usual_prediction(name)}
-    if validation.RULE in result.predictions:
-        opinions["By rule"] = result.usual_prediction(validation.RULE)
+    if RULE in result.predictions:
+        opinions["By rule"] = result.usual_prediction(RULE)
     differs = np.any(np.array(list(opinions.values()), object) != result.labels, axis=0)
     listing = roster_listing(cohort).assign(**opinions)[
         differs & np.isin(result.labels, result.classes)
@@ -90,7 +93,7 @@ def draw_unlabelled(space: Workspace) -> None:
     if not len(unlabelled):
         st.info(f"Every {cohort.noun} has a label. To classify others, see New {cohort.noun}s.")
         return
-    listing = predicted_listing(space, space.dataset, space.analysis().scores).iloc[unlabelled]
+    listing = predicted_listing(space, space.result).iloc[unlabelled]
     download("Probabilities (CSV)", "probabilities.csv", lambda: to_csv(listing))
     open_curve(space, clickable_table(listing, "unlabelled"))
 
@@ -98,8 +101,7 @@ def draw_unlabelled(space: Workspace) -> None:
 space = workspace()
 cohort = space.cohort
 draw_header("Patterns" if cohort.is_coronary else "Labels", space)
-classes = validation.learnable_labels(cohort)
-space.analysis()
+classes = learnable_labels(cohort)
 with st.container():
     if is_sample(cohort):
         st.warning(SIMULATED_NOTE)

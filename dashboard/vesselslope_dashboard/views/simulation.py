@@ -3,11 +3,10 @@
 import pandas as pd
 import streamlit as st
 
-from vesselslope.simulation._study import PAPER_SETTINGS, SETTINGS, run_study, summarise
-from vesselslope.simulation._trial import STUDIED_METHODS
-from vesselslope.terms._errors import counted
+from vesselslope.results import to_csv
+from vesselslope.simulation import run_study, summarise
+from vesselslope.terms import PAPER_PROCESSES, PROCESSES, STUDIED_METHODS, counted
 from vesselslope_dashboard.figures.studies import MEASURES, simulation_figure
-from vesselslope_dashboard.outputs.export import to_csv
 from vesselslope_dashboard.ui.header import draw_refusal
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
@@ -33,7 +32,7 @@ def summary_listing(results: pd.DataFrame) -> pd.DataFrame:
     summary = summarise(results)
     return pd.DataFrame(
         {
-            "Setting": [SETTINGS[name].title for name in summary["setting"]],
+            "Setting": [PROCESSES[name] for name in summary["setting"]],
             "Method": summary["method"].map(STUDIED_METHODS),
             "RMISE (%)": summary["rmise_percent"].map("{:.2f}".format),
             "ISE": summary["ise"].map("{:.3f}".format),
@@ -54,9 +53,9 @@ with st.container(border=True):
     draw_refusal(workspace().upload)
     settings = st.multiselect(
         "Settings",
-        list(SETTINGS),
-        list(PAPER_SETTINGS),
-        format_func=lambda name: SETTINGS[name].title,
+        list(PROCESSES),
+        list(PAPER_PROCESSES),
+        format_func=lambda name: PROCESSES[name],
         key="simulated settings",
         persist_state="session",
         help="The first four are the paper's: 100 curves of four features, and K = 3.",

@@ -6,11 +6,16 @@ import numpy as np
 import streamlit as st
 
 from vesselslope import Thresholds
-from vesselslope.methods._registry import METHODS
-from vesselslope.terms._thresholds import RANGES, applied
+from vesselslope.terms import METHOD_TITLES, RANGES, applied
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
-from vesselslope_dashboard.ui.widgets import clickable_table, lazy_tabs, method_title, note
+from vesselslope_dashboard.ui.widgets import (
+    clickable_table,
+    lazy_tabs,
+    measured,
+    method_title,
+    note,
+)
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.listings import measure_columns, measures_listing, roster_listing
@@ -34,15 +39,15 @@ THRESHOLD_FIELDS = {
 
 
 def draw_one(space: Workspace) -> None:
-    results, cohort, others = space.results(), space.cohort, []
+    result, cohort, others = space.result, space.cohort, []
     with st.container(horizontal=True, vertical_alignment="center"):
-        draw_picker(space.dataset, results.analysis)
+        draw_picker(space.dataset, result.fit)
         label = cohort.labels[space.dataset.selected]
         st.markdown(f"Label: **{safe.markdown(label)}**" if label else "", width="stretch")
-        if results.analysis:
+        if result.fit:
             others = st.multiselect(
                 "More refits",
-                list(METHODS),
+                list(METHOD_TITLES),
                 format_func=method_title,
                 key="refits",
                 placeholder="More refits",
@@ -50,14 +55,13 @@ def draw_one(space: Workspace) -> None:
                 persist_state="session",
                 width=190,
             )
-    more = [space.analysis(method) for method in others if method != space.settings.method]
-    draw_curve(results, space.dataset, more)
+    draw_curve(result, space.dataset, others)
 
 
 def draw_list(space: Workspace, first_tab: str) -> None:
-    cohort, analysis = space.cohort, space.analysis_if_any()
+    cohort, analysis = space.cohort, space.result.fit
     listing, keep = roster_listing(cohort), np.ones(len(cohort), bool)
-    measures = space.dataset.measures(space.thresholds) if cohort.is_coronary else None
+    measures = measured(space.result) if cohort.is_coronary else None
     with st.container(horizontal=True, vertical_alignment="bottom"):
         sought = st.text_input(
             "Id or label contains", key="sought", persist_state="session", width=220

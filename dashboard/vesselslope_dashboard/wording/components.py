@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from vesselslope.alignment._lesion import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
-from vesselslope.data._types import FloatArray
-from vesselslope.evaluation._rank_tests import usable_labels
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._quantities import describe
+from vesselslope.alignment import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
+from vesselslope.data import FloatArray
+from vesselslope.evaluation import usable_labels
+from vesselslope.results import Analysis
+from vesselslope.terms import describe
 from vesselslope_dashboard.wording.general import feature_label
 
 # A component "acts mostly" over the shortest stretch that holds this share of it.

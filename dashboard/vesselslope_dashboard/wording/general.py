@@ -1,16 +1,12 @@
 """Names, units and notes that follow the file. All of it is plain text, not yet escaped."""
 
-import traceback
 from collections.abc import Iterable
-from pathlib import Path
 
 from vesselslope import Cohort
-from vesselslope.data._types import FloatArray
-from vesselslope.methods._registry import METHODS
-from vesselslope.model._parameters import width_unit
-from vesselslope.results._analysis import Analysis
-from vesselslope.terms._errors import counted
-from vesselslope.terms._quantities import PRESSURE_RATIOS, Quantity, describe
+from vesselslope.data import FloatArray
+from vesselslope.model import width_unit
+from vesselslope.results import Analysis
+from vesselslope.terms import ORDER_NAMES, PRESSURE_RATIOS, Quantity, counted, describe
 
 DISCLAIMER = "Research software, not a medical device."
 SIMULATED_NOTE = "Simulated data. These results show nothing about patients."
@@ -23,8 +19,6 @@ TWIN_METHODS_NOTE = (
     "DMFPCA and DMKL start from the same covariances and by default drop almost nothing, so they "
     "nearly coincide. They part where DMKL keeps only K terms, as under the paper's settings."
 )
-ORDER_NAMES = ("values", "slope", "second derivative")
-ALIGNMENT_NAMES = {"none": "by length", "lesion": "by lesion", "elastic": "elastically"}
 
 
 def feature_label(feature: str, among: Iterable[str] = ()) -> str:
@@ -76,30 +70,10 @@ def _singular(unit: str) -> str:
     return unit.removesuffix("s") if unit in ("days", "weeks", "months", "years") else unit
 
 
-def analysis_summary(analysis: Analysis) -> str:
-    model = analysis.model
-    lined_up = f", lined up {ALIGNMENT_NAMES[model.align]}" * (model.align != "none")
-    return (
-        f"{METHODS[model.method].title}, {ORDER_NAMES[model.order]}{lined_up}: "
-        f"{counted(len(model.eigenvalues_), 'component')}, "
-        f"{model.explained_variance_ratio_.sum():.0%} of the variation"
-    )
-
-
 def sampling_note(cohort: Cohort, most: int) -> str:
     """Empty if a figure draws every curve."""
     sampled = f"Only a random {most:,} of the {counted(len(cohort), cohort.noun)} are drawn."
     return sampled if len(cohort) > most else ""
-
-
-def unexpected(error: Exception) -> str:
-    """Names the kind of error and where, but not its message, which could quote patient data."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    place = f"{Path(frame.filename).name}, line {frame.lineno}"
-    return (
-        f"Something failed inside vesselslope ({type(error).__name__} in {place}). "
-        "Try another method or setting, and please report this message."
-    )
 
 
 def noise_sentence(analysis: Analysis, feature: str) -> str:

@@ -3,12 +3,10 @@
 import pandas as pd
 
 from vesselslope import Cohort
-from vesselslope.coronary._vessel import Vessel
-from vesselslope.evaluation._rank_tests import rank_tests
-from vesselslope.methods._registry import METHODS
-from vesselslope.results._analysis import Analysis
-from vesselslope.results._curve_view import CurveView
-from vesselslope.terms._quantities import DIAMETER, describe
+from vesselslope.coronary import Vessel
+from vesselslope.evaluation import rank_tests
+from vesselslope.results import Analysis, CurveView
+from vesselslope.terms import DIAMETER, METHOD_TITLES, describe
 from vesselslope_dashboard.wording.general import feature_name, label_name, score_columns
 
 NOTICE_KINDS = {
@@ -98,7 +96,7 @@ def all_stenoses_listing(stenoses: pd.DataFrame) -> pd.DataFrame:
 
 def captured_listing(view: CurveView) -> pd.DataFrame:
     rows = [
-        {"Refit": METHODS[method].title}
+        {"Refit": METHOD_TITLES[method]}
         | {
             feature_name(feature, view.cohort.features): "–" if pd.isna(share) else f"{share:.0%}"
             for feature, share in view.captured(method).items()

@@ -1,4 +1,4 @@
-"""Users' text stays text: in Markdown, in Plotly's labels and in spreadsheets."""
+"""Users' text stays text: in Markdown and in Plotly's labels."""
 
 import html
 import re
@@ -8,8 +8,6 @@ _MARKDOWN = re.compile(r"[\\`*\[\]<>#|~$&]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^
 # Links, emoji, icons and arrows are found after escapes are resolved, so these need breaking up.
 _SHORTHAND = re.compile(r":(?=\S)|@|www(?=\.)|[-~<>](?=[-=>])", re.IGNORECASE)
 _WORD_JOINER = "\u2060"
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def markdown(text: object) -> str:
@@ -21,8 +19,3 @@ def chart(text: object, longest: int = 60) -> str:
     shown = " ".join(str(text).split())
     shown = shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
     return html.escape(shown, quote=False).replace("%{", f"%{_WORD_JOINER}{{")
-
-
-def cell(text: str) -> str:
-    """A leading apostrophe is how spreadsheets mark text that only looks like a formula."""
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

@@ -5,11 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vesselslope import Cohort, Thresholds
-from vesselslope.coronary._stent import StentPrediction
-from vesselslope.coronary._vessel import Vessel
-from vesselslope.terms._errors import counted
-from vesselslope.terms._quantities import describe
-from vesselslope.terms._thresholds import applied
+from vesselslope.coronary import StentPrediction, Vessel
+from vesselslope.terms import applied, counted, describe
 from vesselslope_dashboard.wording.general import feature_label, feature_name
 
 # A refit that captures less of some feature than this describes its curve poorly.

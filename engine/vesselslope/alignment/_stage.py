@@ -14,7 +14,6 @@ from vesselslope.terms._errors import InputError
 
 Aligner = LesionAligner | ElasticAligner
 ALIGNERS: dict[str, type[Aligner]] = {"lesion": LesionAligner, "elastic": ElasticAligner}
-ALIGNMENTS = ("none", *ALIGNERS)
 _FEWEST_POINTS = 12
 
 

@@ -5,7 +5,6 @@ lesion keeps its steepness, and a nearly flat warp blows nothing up.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -14,6 +13,7 @@ from vesselslope.data._cohort import Observations
 from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._points import UnitPoints
+from vesselslope.terms._cached import cached_property
 
 NODES = np.linspace(0, 1, 401)
 # Beside a lesion at a vessel's very end, a millimetre fills half the aligned axis, and its slope

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from vesselslope.coronary._denoise import noise_level, rounding_step, thinned, trend_filter
 from vesselslope.data._types import FloatArray
+from vesselslope.terms._cached import cached_property
 from vesselslope.terms._thresholds import Thresholds
 
 _FINEST_STEP_MM = 0.2

@@ -1,17 +1,18 @@
 """A validated set of curves, and how their positions map onto [0, 1]."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
+from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError
 from vesselslope.terms._indices import INDICES, Index, index_spelled
-from vesselslope.terms._options import DomainKind
+from vesselslope.terms._options import DomainKind, ReadOptions
 from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
 
 NoticeKind = Literal["read", "converted", "excluded", "implausible"]
@@ -111,10 +112,32 @@ class Cohort:
     label_name: str = "label"
     notices: tuple[Notice, ...] = ()
     sources: tuple[Source, ...] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
     # By id, where a vessel starts now that its aortic part has been left out.
     ostia: dict[str, float] = field(default_factory=dict)
     # A subset keeps its parent's common domain, so that folds and resamples are comparable.
     _parent_ranges: dict[str, tuple[float, float]] | None = None
+
+    @classmethod
+    def from_arrays(
+        cls,
+        features: Mapping[str, ArrayLike],
+        positions: ArrayLike,
+        *,
+        ids: Sequence[object] | None = None,
+        labels: Sequence[object] | None = None,
+        patient_ids: Sequence[object] | None = None,
+        position_name: str = "position",
+        **options: Any,
+    ) -> "Cohort":
+        """From (N, G) values by feature, NaN where unobserved, at (G,) or (N, G) positions.
+
+        They are checked as a file's are. `position_name` may carry a unit, as in "position_mm",
+        and `options` are those of :func:`read_cohort`, such as `domain`.
+        """
+        from vesselslope.reading._arrays import from_arrays
+
+        return from_arrays(features, positions, ids, labels, patient_ids, position_name, options)
 
     def __len__(self) -> int:
         return len(self.ids)

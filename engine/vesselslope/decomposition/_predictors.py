@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from vesselslope.data._types import FloatArray
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._factors import FeatureLoadings, shared_parts
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
+from vesselslope.terms._cached import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,34 @@
 """How far a fit can be trusted: uncertainty, comparisons of methods, and tests against labels."""
+
+from vesselslope.evaluation._bootstrap import Bootstrap, close_neighbours
+from vesselslope.evaluation._classifier import regression, regression_inputs
+from vesselslope.evaluation._comparison import held_out_errors
+from vesselslope.evaluation._cross_validation import (
+    N_FOLDS,
+    N_REPEATS,
+    RULE,
+    SCORES,
+    WITH_MEASURES,
+    WITH_TIMING,
+    CrossValidation,
+    learnable_labels,
+)
+from vesselslope.evaluation._rank_tests import rank_tests, usable_labels
+
+__all__ = [
+    "N_FOLDS",
+    "N_REPEATS",
+    "RULE",
+    "SCORES",
+    "WITH_MEASURES",
+    "WITH_TIMING",
+    "Bootstrap",
+    "CrossValidation",
+    "close_neighbours",
+    "held_out_errors",
+    "learnable_labels",
+    "rank_tests",
+    "regression",
+    "regression_inputs",
+    "usable_labels",
+]

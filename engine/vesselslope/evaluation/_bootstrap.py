@@ -144,7 +144,7 @@ class _Population:
                 seen = one.unit.take(rows).observing(true, sd, one.noise_range, rng)
                 features.append(one.again(seen, same_penalty=True))
             fewest = self.problem.fewest_components + _SPARE_COMPONENTS
-            result = METHODS[method].decompose(
+            result = METHODS[method](
                 replace(self.problem, smoothed=SmoothedCohort(features), fewest_components=fewest)
             )
         except (InputError, np.linalg.LinAlgError):

@@ -77,6 +77,14 @@ class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         best = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])
 
+    def score(
+        self, X: Cohort, y: Sequence[object] | None = None, sample_weight: FloatArray | None = None
+    ) -> float:
+        """The share of labelled curves that is predicted rightly. `y` defaults to the cohort's."""
+        labels = np.asarray(require_cohort(X).labels if y is None else y, object)
+        weights = (labels != "") * (1.0 if sample_weight is None else np.asarray(sample_weight))
+        return float(np.average(self.predict(X).astype(object) == labels, weights=weights))
+
     def _inputs(self, cohort: Cohort, scores: FloatArray) -> FloatArray:
         measures = measure_vessels(cohort, self.thresholds)[0] if self.use_measures else None
         return regression_inputs(scores, timing_of(self.decomposition_, cohort), measures)

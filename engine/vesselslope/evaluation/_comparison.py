@@ -12,9 +12,9 @@ from vesselslope.alignment._warps import NODES
 from vesselslope.data._cohort import Cohort, Domain, Observations
 from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.decomposition._steps import leading_eigenpairs
-from vesselslope.model._estimator import DerivativeMFPCA
+from vesselslope.model._estimator import DerivativeMFPCA, fit_at_most
 from vesselslope.smoothing._basis import derivative_frame
-from vesselslope.terms._errors import InputError, TooManyComponentsError, quote
+from vesselslope.terms._errors import InputError, quote
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_FOR_COVARIANCE = 20
@@ -39,12 +39,8 @@ def held_out_errors(model: DerivativeMFPCA, cohort: Cohort, most: int, seed: int
             raise InputError(f"{cohort.origin}: {quote(feature)} has too few points to hide any.")
     shown = {name: points.where(~hidden[name]) for name, points in cohort.observations.items()}
     training = replace(cohort, observations=shown)
-    refit = clone(model).set_params(n_components=min(most, model.n_expansion or most))
-    try:
-        refit.fit(training)
-    except TooManyComponentsError as error:
-        refit.set_params(n_components=error.available).fit(training)
-
+    n_kept = min(most, model.n_expansion or most)
+    refit = fit_at_most(clone(model).set_params(n_components=n_kept), training)
     fitted, n_kept = refit._fitted, len(refit.eigenvalues_)
     warps, errors = fitted.scorer.warps(training), np.empty((n_kept + 1, len(cohort.features)))
     lanes = 2 * np.arange(len(cohort))[:, None]  # keep the curves apart in one long axis

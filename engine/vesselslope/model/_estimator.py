@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from vesselslope.alignment._stage import ALIGNMENTS, Aligned, align_cohort
+from vesselslope.alignment._stage import Aligned, align_cohort
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray
@@ -26,6 +26,7 @@ from vesselslope.model import _storage as storage
 from vesselslope.model._fitted import Fitted
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, smooth_cohort
 from vesselslope.terms._errors import InputError, TooManyComponentsError, counted, listing, quote
+from vesselslope.terms._names import ALIGNMENTS
 
 BAND_REACH = float(ndtri(0.975))
 NOT_CONVERGED = (
@@ -99,6 +100,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         How each component's variance divides among the features.
     scores_ : (N, K)
         A model that was loaded from a file has none.
+    n_curves_ : int
+        N.
     converged_ : bool
         Only the joint method iterates to a tolerance, and so can fail to.
     smoothing_ : {feature: {setting: value}}
@@ -140,7 +143,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         with one_thread():
             try:
                 problem = self._problem(cohort, wanted)
-                result = METHODS[self.method].decompose(problem)
+                result = METHODS[self.method](problem)
             except np.linalg.LinAlgError:
                 raise InputError(
                     f"{cohort.origin}: the points are too few or too bunched to determine smooth "
@@ -247,7 +250,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.explained_variance_ratio_ = fitted.eigenvalues / fitted.weighting.total_variance
         self.feature_shares_ = space.by_feature(fitted.eigenfunctions**2) * self.weights_
         self.smoothing_ = fitted.smoothing
-        self.converged_ = fitted.converged
+        self.converged_, self.n_curves_ = fitted.converged, fitted.n_curves
 
     def _checked(self, data: Cohort) -> Cohort:
         check_is_fitted(self)
@@ -302,6 +305,22 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 available,
             )
         return int(wanted)
+
+
+def fit_at_most(model: DerivativeMFPCA, cohort: Cohort) -> DerivativeMFPCA:
+    """Fit, with as many components as the data hold if that is fewer than were asked for."""
+    try:
+        return model.fit(cohort)
+    except TooManyComponentsError as error:
+        if model.n_expansion == model.n_components:
+            model.n_expansion = error.available
+        model.n_components = error.available
+        return model.fit(cohort)
+
+
+def fitted_domain(model: DerivativeMFPCA) -> str:
+    """The domain to read new curves with."""
+    return model._fitted.scorer.domain.kind
 
 
 def load_model(path: str | os.PathLike[str] | IO[Any]) -> DerivativeMFPCA:

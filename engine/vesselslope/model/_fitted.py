@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from vesselslope.decomposition._steps import Choices, Decomposition, Problem, We
 from vesselslope.model._scorer import Scorer
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
+from vesselslope.terms._cached import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ import numpy as np
 
 from vesselslope.data._cohort import Cohort
 from vesselslope.data._types import FloatArray
-from vesselslope.smoothing._noise import NOISE_KINDS
 from vesselslope.smoothing._psplines import Roughness
 from vesselslope.smoothing._reml import ROUGHNESS_RANGE, Penalty
 from vesselslope.smoothing._smoothed_cohort import FeatureSettings
 from vesselslope.smoothing._width import Width
 from vesselslope.terms._errors import InputError, listing, quote
+from vesselslope.terms._names import NOISE_KINDS
 from vesselslope.terms._quantities import describe
 
 BASIS_RANGE = (6, 200)

@@ -123,10 +123,13 @@ def read_cohort(
         time_format,
         repeats,
     )
-    cohort = build_cohort(survey(source, options))
+    return warn_of_exclusions(build_cohort(survey(source, options)))
+
+
+def warn_of_exclusions(cohort: Cohort) -> Cohort:
     if excluded := [str(notice) for notice in cohort.notices if notice.kind == "excluded"]:
         more = f" ({len(excluded) - 1:,} more in the cohort's notices)" * (len(excluded) > 1)
-        warnings.warn(excluded[0] + more, stacklevel=2)
+        warnings.warn(excluded[0] + more, stacklevel=3)
     return cohort
 
 

@@ -1,1 +1,20 @@
 """A cohort with its model: profiles, tables and exported files."""
+
+from vesselslope.results._analysis import Analysis
+from vesselslope.results._curve_view import CurveView
+from vesselslope.results._files import model_json, to_csv, to_zip, write_files
+from vesselslope.results._methods import MethodComparison
+from vesselslope.results._sample import TEMPLATE, is_sample, sample_cohort
+
+__all__ = [
+    "TEMPLATE",
+    "Analysis",
+    "CurveView",
+    "MethodComparison",
+    "is_sample",
+    "model_json",
+    "sample_cohort",
+    "to_csv",
+    "to_zip",
+    "write_files",
+]

@@ -1,19 +1,25 @@
 """A model with the cohort it describes, in the units of the file."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+from sklearn.base import clone
 
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._warps import NODES, Warps, rows_at
 from vesselslope.data._cohort import Cohort, Domain, Notice
+from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.model._estimator import BAND_REACH, DerivativeMFPCA
-from vesselslope.terms._quantities import POSITION_MM, Quantity, describe
+from vesselslope.evaluation._comparison import Recommendation, recommend
+from vesselslope.model._estimator import BAND_REACH, DerivativeMFPCA, fit_at_most
+from vesselslope.terms._cached import cached_property
+from vesselslope.terms._quantities import POSITION_MM
 
 _MOST_AVERAGED = 40
+_MOST_RECALLED = 16
+_Recalled = TypeVar("_Recalled")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,22 +77,64 @@ class Analysis:
     cohort: Cohort
     model: DerivativeMFPCA
     scores: FloatArray
+    is_fitted: bool
+    memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def fit(cls, cohort: Cohort, model: DerivativeMFPCA) -> "Analysis":
-        return cls(cohort, model, model.fit(cohort).scores_)
+    def fit(cls, cohort: Cohort, model: DerivativeMFPCA, allow_fewer: bool = False) -> "Analysis":
+        fitted = fit_at_most(model, cohort) if allow_fewer else model.fit(cohort)
+        return cls(cohort, fitted, fitted.scores_, is_fitted=True)
 
     @classmethod
     def score(cls, cohort: Cohort, model: DerivativeMFPCA) -> "Analysis":
         """Score new curves. Any points that had to be left out join the cohort's notices."""
         scorer, cohort = model._fitted.scorer, cohort.under_names(model.features_)
         left_out = tuple(Notice("excluded", finding) for finding in scorer.check(cohort))
-        cohort = replace(cohort, notices=cohort.notices + left_out)
-        return cls(cohort, model, scorer.score(cohort))
+        cohort = replace(cohort, notices=cohort.notices + left_out) if left_out else cohort
+        with one_thread():
+            return cls(cohort, model, scorer.score(cohort), is_fitted=False)
+
+    def recall(self, key: Hashable, compute: Callable[[], _Recalled]) -> _Recalled:
+        """Computed once. The key may come from a user, so the memory is bounded."""
+        if key not in self.memory:
+            self.memory[key] = compute()
+            for oldest in [one for one in self.memory if one != "bands"][:-_MOST_RECALLED]:
+                del self.memory[oldest]
+        recalled: _Recalled = self.memory[key]
+        return recalled
+
+    def by_method(self, method: str, n_components: int | None = None) -> "Analysis":
+        """The same cohort and settings under another method."""
+        count = n_components or len(self.model.eigenvalues_)
+        if (method, count) == (self.model.method, len(self.model.eigenvalues_)):
+            return self
+        model = clone(self.model).set_params(method=method, n_components=count)
+        return self.recall((method, count), lambda: Analysis.fit(self.cohort, model, True))
+
+    @cached_property
+    def advice(self) -> Recommendation:
+        return recommend(self.model, self.cohort)
 
     @property
-    def position(self) -> Quantity:
-        return describe(self.cohort.position_name)
+    def feature_variances(self) -> FloatArray:
+        """(P,) each feature's whole variance, weighted."""
+        return self.model.weights_ * self.model._fitted.weighting.variances
+
+    @property
+    def record(self) -> dict[str, object]:
+        """The model's part of settings.json."""
+        model = self.model
+        return {
+            "settings": model.get_params(),
+            "fitted_to_these_curves": self.is_fitted,
+            "scored_against_saved_model": not self.is_fitted,
+            "n_curves_fitted": self.model.n_curves_,
+            "n_components": len(model.eigenvalues_),
+            "weights": dict(zip(model.features_, model.weights_.tolist(), strict=True)),
+            "smoothing": model.smoothing_,
+            "chosen_by_method": model._fitted.choices,
+            "converged": model.converged_,
+        }
 
     @property
     def _domain(self) -> Domain:
@@ -172,9 +220,9 @@ class Analysis:
         low, high = np.quantile(self.model.scores_[:, component], [0.025, 0.975])
         return max(float(low), -reach), min(float(high), reach)
 
-    def blocks(self, size: int = 500) -> list[slice]:
+    def blocks(self, size: int = 500) -> list[IntArray]:
         """The cohort in pieces whose profiles fit in memory."""
-        return [slice(start, start + size) for start in range(0, len(self.cohort), size)]
+        return np.split(np.arange(len(self.cohort)), np.arange(size, len(self.cohort), size))
 
     @cached_property
     def captured(self) -> FloatArray:

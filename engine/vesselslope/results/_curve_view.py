@@ -1,12 +1,16 @@
 """One curve's measures and refits, gathered for a page or a report."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from vesselslope.coronary._stent import StentPrediction, predict_stent
 from vesselslope.coronary._vessel import Vessel, measure_vessel
 from vesselslope.data._cohort import Cohort
 from vesselslope.data._types import FloatArray
 from vesselslope.results._analysis import Analysis, Profiles
+from vesselslope.terms._errors import InputError, quote
 from vesselslope.terms._thresholds import Thresholds
 
 
@@ -54,6 +58,17 @@ class CurveView:
         if self.vessel and self.vessel.lumen and feature == self.cohort.diameter_feature:
             return self.vessel.lumen.position, self.vessel.lumen.diameter
         return None
+
+    def stent(self, segments: Sequence[tuple[float, float]] | None = None) -> StentPrediction:
+        vessel, index = self.vessel, self.cohort.ratio_index
+        where = f"{self.cohort.origin}: {quote(self.cohort.ids[self.curve])}"
+        if not (vessel and vessel.pullback and vessel.ruling and index):
+            raise InputError(f"{where} has no pressure ratio along mm, which a stent needs.")
+        if segments is None:
+            segments = [(lesion.start, lesion.end) for lesion in vessel.lesions]
+        if not all(np.shape(one) == (2,) and one[0] <= one[1] for one in segments):
+            raise InputError(f"{where}: give each stent as its start and end in mm, as [(20, 35)].")
+        return predict_stent(vessel.pullback, segments, index, vessel.target)
 
     @property
     def doubts(self) -> list[str]:

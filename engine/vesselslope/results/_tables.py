@@ -1,20 +1,25 @@
 """Results as tidy tables. Their columns are part of the public interface."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
 from vesselslope.data._cohort import Cohort
+from vesselslope.data._parallel import Progress
+from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.evaluation._bootstrap import Bootstrap
 from vesselslope.results._analysis import Analysis
 from vesselslope.terms._quantities import POSITION_MM
 
+_LIMITS = ("estimate", "lower", "upper")
 
-def scores_table(analysis: Analysis) -> pd.DataFrame:
+
+def scores_table(analysis: Analysis, scores: FloatArray) -> pd.DataFrame:
     cohort, method = analysis.cohort, analysis.model.method
     table = pd.DataFrame({"vessel_id": cohort.ids, "pattern": cohort.labels, "method": method})
-    table[[f"score_{k + 1}" for k in range(analysis.scores.shape[1])]] = analysis.scores
+    table[[f"score_{k + 1}" for k in range(scores.shape[1])]] = scores
     if any(cohort.patient_ids):
         table["patient_id"] = cohort.patient_ids
     return table.assign(**analysis.timing)
@@ -53,13 +58,36 @@ def eigenfunctions_table(analysis: Analysis) -> pd.DataFrame:
     )
 
 
-def derivatives_tables(analysis: Analysis, stride: int = 1) -> Iterator[pd.DataFrame]:
+def bands_table(analysis: Analysis, bands: Bootstrap) -> pd.DataFrame:
+    """The mean, the eigenfunctions and the eigenvalues, in the units of their own tables."""
+    shapes = eigenfunctions_table(analysis)[["component", "feature", "position_fraction"]]
+    numbers = pd.DataFrame({"component": np.arange(1, len(bands.corrected_eigenvalues) + 1)})
+    parts = (
+        ("mean", shapes[shapes["component"] == 1].drop(columns="component"), bands.mean),
+        ("eigenfunction", shapes, bands.eigenfunctions),
+        ("eigenvalue", numbers.assign(corrected=bands.corrected_eigenvalues), bands.eigenvalues),
+    )
+    table = pd.concat(
+        rows.assign(quantity=name, **dict(zip(_LIMITS, map(np.ravel, band), strict=True)))
+        for name, rows, band in parts
+    )
+    return table[["quantity", *shapes, *_LIMITS, "corrected"]].astype({"component": "Int64"})
+
+
+def derivatives_tables(
+    analysis: Analysis,
+    stride: int,
+    blocks: Sequence[IntArray] = (),
+    progress: Progress | None = None,
+) -> Iterator[pd.DataFrame]:
     """One table in pieces. Values are in the feature's unit, per unit of the file's position."""
     cohort, model = analysis.cohort, analysis.model
     in_mm = cohort.position_name == POSITION_MM
     per = _per("mm" if in_mm else "position_unit", model.order)
     ids, grid = np.array(cohort.ids, object), model.grid_[::stride]
-    for rows in analysis.blocks():
+    for rows in blocks or analysis.blocks():
+        if progress:
+            progress(rows[0] / len(cohort))
         for feature, profiles in analysis.profiles(rows).items():
             arrays = {
                 POSITION_MM if in_mm else "position": profiles.position,

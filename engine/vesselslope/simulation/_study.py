@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,60 +12,34 @@ from vesselslope.simulation._effects import EFFECTS
 from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.simulation._paper import paper_trial
 from vesselslope.simulation._processes import coronary_trial, moving_step_trial, waves_trial
-from vesselslope.simulation._trial import PAPER_DMKL, Trial, measure_errors
+from vesselslope.simulation._trial import Trial, measure_errors
+from vesselslope.terms._names import PAPER_DMKL
 
-
-@dataclass(frozen=True)
-class Setting:
-    """`reported` is the RMISE in percent that the paper's text gives, by method."""
-
-    title: str
-    draw: Callable[[np.random.Generator], Trial]
-    reported: tuple[tuple[str, float], ...] = ()
-
-
-PAPER_SETTINGS = {
-    "dense": Setting(
-        "Dense, no noise", partial(paper_trial, noise=0.0, points=(101, 101)), (("dmfpca", 5),)
-    ),
-    "noisy": Setting(
-        "Dense, σ = 0.5", partial(paper_trial, noise=0.5, points=(101, 101)), (("dmfpca", 5),)
-    ),
-    "medium": Setting(
-        "50–60 points",
-        partial(paper_trial, noise=0.5, points=(50, 60)),
-        (("dmfpca", 10), (PAPER_DMKL, 12), ("direct", 8)),
-    ),
-    "sparse": Setting(
-        "10–20 points",
-        partial(paper_trial, noise=0.5, points=(10, 20)),
-        (("dmfpca", 12), (PAPER_DMKL, 15)),
-    ),
+SETTINGS: dict[str, Callable[[np.random.Generator], Trial]] = {
+    "dense": partial(paper_trial, noise=0.0, points=(101, 101)),
+    "noisy": partial(paper_trial, noise=0.5, points=(101, 101)),
+    "medium": partial(paper_trial, noise=0.5, points=(50, 60)),
+    "sparse": partial(paper_trial, noise=0.5, points=(10, 20)),
+    "steps": moving_step_trial,
+    "unrelated": partial(waves_trial, related=False, noise=(0.2,) * 3, points=(15, 25)),
+    "unequal": partial(waves_trial, related=True, noise=(0.03, 0.3, 0.8), points=(15, 25)),
+    "few": partial(waves_trial, related=True, noise=(0.2,) * 3, points=(30, 50), n_curves=12),
+    "coronary": coronary_trial,
+    "correlated": noisy_trial,
+    **{name: effect.draw for name, effect in EFFECTS.items()},
 }
-SETTINGS = PAPER_SETTINGS | {
-    "steps": Setting("Moving steps", moving_step_trial),
-    "unrelated": Setting(
-        "Unrelated features", partial(waves_trial, related=False, noise=(0.2,) * 3, points=(15, 25))
-    ),
-    "unequal": Setting(
-        "Unequal noise", partial(waves_trial, related=True, noise=(0.03, 0.3, 0.8), points=(15, 25))
-    ),
-    "few": Setting(
-        "12 curves",
-        partial(waves_trial, related=True, noise=(0.2,) * 3, points=(30, 50), n_curves=12),
-    ),
-    "coronary": Setting("Simulated vessels", coronary_trial),
-    "correlated": Setting("Correlated noise", noisy_trial),
-    "visits4": Setting("Four visits", EFFECTS["visits4"].draw),
-    "visits5": Setting("Five visits", EFFECTS["visits5"].draw),
-    "rare": Setting("A rare sharp shape", EFFECTS["rare"].draw),
-    "clusters": Setting("Two clusters", EFFECTS["clusters"].draw),
+# The RMISE in percent that the paper's text gives, or its bound.
+REPORTED = {
+    "dense": {"dmfpca": 5},
+    "noisy": {"dmfpca": 5},
+    "medium": {"dmfpca": 10, PAPER_DMKL: 12, "direct": 8},
+    "sparse": {"dmfpca": 12, PAPER_DMKL: 15},
 }
 
 
 def draw_trial(setting: str, seed: int, run: int) -> Trial:
     """Each run has a stream of its own, whichever other runs and settings are asked for."""
-    return SETTINGS[setting].draw(np.random.default_rng([seed, zlib.crc32(setting.encode()), run]))
+    return SETTINGS[setting](np.random.default_rng([seed, zlib.crc32(setting.encode()), run]))
 
 
 def run_study(

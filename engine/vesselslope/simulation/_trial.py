@@ -7,13 +7,11 @@ import numpy as np
 
 from vesselslope.data._cohort import Cohort, Observations
 from vesselslope.data._types import BoolArray, FloatArray
-from vesselslope.methods._registry import METHODS
 from vesselslope.model._estimator import DerivativeMFPCA
+from vesselslope.terms._names import PAPER_DMKL
 
 GRID = np.linspace(0, 1, 401)
 _QUADRATURE = np.convolve(np.diff(GRID), [0.5, 0.5])
-PAPER_DMKL = "dmkl-paper"
-STUDIED_METHODS = {name: one.title for name, one in METHODS.items()} | {PAPER_DMKL: "DMKL, L = K"}
 
 
 @dataclass(frozen=True, eq=False)

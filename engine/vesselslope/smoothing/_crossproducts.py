@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,6 +9,7 @@ from scipy.linalg import lapack
 from vesselslope.data._cohort import Observations
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import Basis
+from vesselslope.terms._cached import cached_property
 
 # Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.
 _CURVES_PER_BLOCK = 32

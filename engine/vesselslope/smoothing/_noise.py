@@ -12,7 +12,6 @@ from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._psplines import rough_residuals
 from vesselslope.smoothing._reml import choose_penalty, rough_penalty
 
-NOISE_KINDS = ("auto", "independent", "correlated")
 # Ranges are sought from this share of the usual gap, to this share of a curve's length. Anything
 # longer is a way in which the curves differ.
 _SHORTEST_RANGE, _LONGEST_RANGE = 0.2, 0.05

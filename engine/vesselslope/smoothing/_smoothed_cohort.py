@@ -1,7 +1,6 @@
 """A whole cohort smoothed feature by feature, once for any method, order, weights and K."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,6 +14,7 @@ from vesselslope.smoothing._noise import choose_range
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._psplines import CurveFits, Roughness, fit_curves
 from vesselslope.smoothing._width import Width, roughness_for, width_of
+from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError, counted, listing, quote
 
 FEWEST_CURVES = 3

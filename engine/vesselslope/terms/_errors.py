@@ -1,6 +1,8 @@
 """The errors that users are meant to read."""
 
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -31,3 +33,13 @@ def listing(names: Iterable[object], most: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     """'1 vessel', '2 vessels'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def unexpected(error: Exception) -> str:
+    """Names the kind of error and where, but not its message, which could quote patient data."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return (
+        f"Something failed inside vesselslope ({type(error).__name__} in {place}). "
+        "Try another method or setting, and please report this message."
+    )

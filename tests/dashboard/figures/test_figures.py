@@ -27,13 +27,13 @@ def test_every_figure_is_valid_and_every_vertical_axis_has_a_unit(table):
     analysis = analysed(table, method="direct", align="lesion" if "qfr" in table else "elastic")
     cohort, bands = analysis.cohort, vs.bootstrap(analysis.model, analysis.cohort, 10)
     figures = [
-        components.component_figure(analysis, 1, bands=bands),
+        components.component_figure(analysis, [0, 1], "derivatives", bands),
         components.chosen_scores_figure(analysis, np.ones(2)),
         components.overlay_figure({"direct": analysis}, {"direct": np.ones(2)}, 0),
         components.variance_figure(analysis, bands),
         curves.raw_figure(cohort),
         curves.smoothed_figure(analysis),
-        components.extremes_figure(analysis, 0),
+        components.component_figure(analysis, [0], "curves"),
         curves.lined_up_figure(analysis),
         scores.scatter_figure(analysis, 0, 1, analysis),
         scores.standing_figure(analysis, 0),
@@ -54,8 +54,8 @@ def test_component_figure_shows_scores_that_occur_or_the_paper_s_unscaled_curves
     model, first = analysis.model, analysis.scores[:, 0]
     assert first.min() > -2 * first.std(ddof=1)
     scaled = min(2 * first.std(ddof=1), np.quantile(first, 0.975)), np.quantile(first, 0.025)
-    for is_scaled, sizes in ((True, scaled), (False, (1, -1))):
-        drawn = [trace.y for trace in components.component_figure(analysis, 0, is_scaled).data[4:]]
+    for view, sizes in (("derivatives", scaled), ("unscaled", (1, -1))):
+        drawn = [trace.y for trace in components.component_figure(analysis, [0], view).data[4:]]
         expected = model.mean_[1] + np.outer(sizes, model.eigenfunctions_[0, 1])
         np.testing.assert_allclose(
             drawn, expected / np.median(np.ptp(sample.extent, axis=1)), atol=1e-6
@@ -78,7 +78,7 @@ def test_curves_on_one_range_are_drawn_and_described_in_the_file_s_units():
     age, size = np.linspace(2, 22, 80), np.random.default_rng(0).normal(size=(30, 1))
     table = long_table(age, height_cm=5 * age + size * np.tanh(age - 14))
     analysis = analysed(table.rename(columns={"position": "age_years"}), n_components=1)
-    mean = components.component_figure(analysis, 0).data[0]
+    mean = components.component_figure(analysis, [0], "derivatives").data[0]
     assert (mean.x[0], mean.x[-1], mean.y[0]) == pytest.approx((2, 22, 5), abs=0.01)
     assert str(value_axis(analysis.cohort, "height_cm", 1)) == "Height slope (cm per year)"
     assert component_sentence(analysis, 0).endswith("height rises more steeply near 14 years.")

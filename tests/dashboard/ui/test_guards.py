@@ -37,5 +37,7 @@ def test_an_unknown_origin_is_refused_without_opening_a_socket(monkeypatch):
 
 
 def test_the_engine_imports_neither_streamlit_nor_plotly():
-    code = "import sys, vesselslope; print({'streamlit', 'plotly'} & set(sys.modules))"
+    code = (
+        "import sys; from vesselslope import *; print({'streamlit', 'plotly'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

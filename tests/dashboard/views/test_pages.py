@@ -156,7 +156,7 @@ def test_bare_pdpa_is_asked_about(app):
 
 def test_paper_settings_are_a_preset(app):
     app.slider(key="k").set_value(2).run()
-    model = space(app.toggle(key="paper").set_value(True).run()).analysis().model
+    model = space(app.toggle(key="paper").set_value(True).run()).result.model
     assert (model.align, model.weights, model.smoothing, model.eigenfunctions_.shape) == (
         "none",
         "none",
@@ -188,7 +188,6 @@ def test_no_widget_repeats_work_that_it_does_not_affect(app, monkeypatch):
     for module, name in (
         (_smoothed_cohort, "fit_curves"),
         (workspace, "survey"),
-        (workspace, "measure_vessels"),
     ):
         monkeypatch.setattr(module, name, None)
     app.slider(key="k").set_value(2)
@@ -203,7 +202,7 @@ def test_no_widget_repeats_work_that_it_does_not_affect(app, monkeypatch):
 def test_remembered_results_are_bounded(app):
     for k in range(1, 13):
         app.slider(key="k").set_value(k).run()
-    assert len(space(app).dataset._memory["analysis"]) == 8
+    assert len(space(app).dataset._memory["result"]) == 8
 
 
 def test_the_vessel_page_shows_the_engine_s_measures_whatever_the_model(app, sample):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 
 from vesselslope.data._types import BoolArray, IntArray
 from vesselslope.reading._limits import Budget, require_within
+from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError
 
 _ROWS_PER_BLOCK = 256

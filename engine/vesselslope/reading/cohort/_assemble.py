@@ -88,6 +88,7 @@ def assemble(
         if recognise(label_name).key in ("pattern", "label")
         else label_name,
         sources=tuple(sources),
+        options=options,
         ostia=ostia,
     )
     # The common domain is set last, so that it is that of the curves that are kept.

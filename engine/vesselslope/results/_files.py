@@ -1,0 +1,79 @@
+"""Tables as files."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from vesselslope.model._estimator import DerivativeMFPCA
+from vesselslope.terms._errors import InputError
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+Files = dict[str, Iterable[bytes]]
+
+
+def model_json(model: DerivativeMFPCA) -> bytes:
+    model.save(file := io.StringIO())
+    return file.getvalue().encode()
+
+
+def to_zip(files: Files) -> bytes:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, pieces in files.items():
+            with archive.open(name, "w") as member:
+                member.writelines(pieces)
+    return buffer.getvalue()
+
+
+def to_csv(table: pd.DataFrame) -> bytes:
+    return _without_formulas(table).to_csv(index=False, lineterminator="\n").encode()
+
+
+def long_csv(pieces: Iterable[pd.DataFrame]) -> Iterator[bytes]:
+    """Arrow prints numbers ten times faster than pandas, which matters for this one table."""
+    for index, piece in enumerate(pieces):
+        if index == 0:
+            yield to_csv(piece[:0])
+        buffer = io.BytesIO()
+        table = pa.Table.from_pandas(_without_formulas(piece), preserve_index=False)
+        pyarrow.csv.write_csv(table, buffer, pyarrow.csv.WriteOptions(include_header=False))
+        yield buffer.getvalue()
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    guarded = table.copy(deep=False)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        texts = [text for text in table[name].unique() if isinstance(text, str)]
+        if changed := {text: _as_text(text) for text in texts if _as_text(text) != text}:
+            guarded[name] = table[name].replace(changed)
+    return guarded.rename(columns=_as_text)
+
+
+def _as_text(text: str) -> str:
+    """A leading apostrophe is how spreadsheets mark text that only looks like a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def write_files(targets: Mapping[Path, Iterable[bytes]], inputs: Iterable[Path] = ()) -> None:
+    protected = {path.resolve() for path in inputs}
+    for path in targets:
+        if path.resolve() in protected:
+            raise InputError(f"{path}: the results would overwrite this input. Write elsewhere.")
+    for path, pieces in targets.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as file:
+                file.writelines(pieces)
+        except OSError as error:
+            raise InputError(
+                f"{path}: the file cannot be written ({error.strerror}). Close any program that "
+                "has it open, or choose another folder."
+            ) from None

@@ -1,0 +1,276 @@
+"""The one way in: the page, the command line, the report and notebooks all go through a result."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from html import escape
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from vesselslope.coronary._measures import Measures
+from vesselslope.coronary._stent import StentPrediction
+from vesselslope.data._cohort import Cohort
+from vesselslope.data._parallel import Progress
+from vesselslope.evaluation._bootstrap import Bootstrap, bootstrap
+from vesselslope.evaluation._cross_validation import CrossValidation, cross_validate
+from vesselslope.model._estimator import DerivativeMFPCA, fitted_domain
+from vesselslope.reading._read import read_cohort
+from vesselslope.reading.cells._files import Inputs
+from vesselslope.results import _tables as tables
+from vesselslope.results._analysis import Analysis
+from vesselslope.results._curve_view import CurveView
+from vesselslope.results._files import Files, long_csv, to_csv, write_files
+from vesselslope.results._methods import MethodComparison
+from vesselslope.results._sample import is_sample
+from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
+from vesselslope.terms._cached import cached_property
+from vesselslope.terms._errors import InputError, counted, listing, quote
+from vesselslope.terms._names import ALIGNMENTS, METHOD_TITLES, ORDER_NAMES
+from vesselslope.terms._thresholds import Thresholds, applied
+
+# Above this many curves, derivatives.csv keeps every fourth grid point, or it would take gigabytes.
+_MOST_CURVES_IN_FULL = 2000
+# Measures do not depend on the model, so every result of a cohort shares the last ones made.
+_measured: WeakKeyDictionary[Cohort, tuple[object, Measures]] = WeakKeyDictionary()
+
+
+def analyze(
+    source: "Cohort | Inputs",
+    model: DerivativeMFPCA | None = None,
+    *,
+    thresholds: Thresholds | None = None,
+    allow_fewer: bool | None = None,
+    **reading: Any,
+) -> "Result":
+    """Read, fit and measure.
+
+    Parameters
+    ----------
+    source
+        A cohort, or whatever :func:`read_cohort` takes, with its options as further arguments.
+    model
+        A copy of an unfitted one is fitted. A fitted one only scores the curves.
+    allow_fewer
+        Give fewer components than K if the data hold fewer, and the measures alone for one or two
+        vessels. By default only the default model gives way.
+    """
+    is_fitted = hasattr(model, "eigenvalues_")
+    if model is not None and not isinstance(model, DerivativeMFPCA):
+        raise InputError(f"model must be a DerivativeMFPCA, not a {type(model).__name__}.")
+    if model is not None and is_fitted:
+        reading = (
+            reading if isinstance(source, Cohort) else reading | {"domain": fitted_domain(model)}
+        )
+    if isinstance(source, Cohort) and reading:
+        raise InputError(f"The cohort has been read already, so {listing(reading)} cannot apply.")
+    cohort = source if isinstance(source, Cohort) else read_cohort(source, **reading)
+    thresholds = thresholds or Thresholds()
+    if model is not None and is_fitted:
+        scored = Analysis.score(cohort, model)
+        return Result(scored.cohort, scored, thresholds)
+    allow_fewer = model is None if allow_fewer is None else allow_fewer
+    if allow_fewer and cohort.is_coronary and len(cohort) < FEWEST_CURVES:
+        remark = f"Components need at least {FEWEST_CURVES} vessels, so there are only measures."
+        return Result(cohort, None, thresholds, remark)
+    asked = model or DerivativeMFPCA()
+    analysis, remark = Analysis.fit(cohort, clone(asked), allow_fewer), ""
+    if (kept := analysis.model.n_components) != asked.n_components:
+        remark = f"These data hold only {counted(int(kept), 'component')}, so that is K."
+    return Result(cohort, analysis, thresholds, remark)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A cohort, its model and its measures. Each table is made when it is first used.
+
+    The tables are those of the exported files with the same names. `remark` says why there are
+    fewer components than were asked for, or none.
+    """
+
+    cohort: Cohort
+    fit: Analysis | None
+    thresholds: Thresholds
+    remark: str = ""
+
+    @property
+    def analysis(self) -> Analysis:
+        if self.fit is None:
+            raise InputError(self.remark)
+        return self.fit
+
+    @property
+    def model(self) -> DerivativeMFPCA | None:
+        return self.fit.model if self.fit else None
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        return tables.scores_table(self.analysis, self.analysis.scores)
+
+    @cached_property
+    def eigenvalues(self) -> pd.DataFrame:
+        return tables.eigenvalues_table(self.analysis)
+
+    @cached_property
+    def eigenfunctions(self) -> pd.DataFrame:
+        return tables.eigenfunctions_table(self.analysis)
+
+    @cached_property
+    def derivatives(self) -> pd.DataFrame:
+        return pd.concat(tables.derivatives_tables(self.analysis, self._stride), ignore_index=True)
+
+    @cached_property
+    def vessels(self) -> pd.DataFrame:
+        return self.measure().vessels.copy()
+
+    @cached_property
+    def lesions(self) -> pd.DataFrame:
+        return self.measure().lesions.copy()
+
+    @cached_property
+    def stenoses(self) -> pd.DataFrame:
+        return self.measure().stenoses.copy()
+
+    @cached_property
+    def notices(self) -> pd.DataFrame:
+        return tables.notices_table(self.cohort)
+
+    @property
+    def limits(self) -> dict[str, float | None]:
+        """The thresholds as they hold for the cohort's index."""
+        return applied(self.thresholds, self.cohort.ratio_index)
+
+    def measure(self, progress: Progress | None = None) -> Measures:
+        limits, measures = _measured.get(self.cohort, (None, None))
+        if measures is None or limits != self.limits:
+            measures = Measures.of(self.cohort, self.thresholds, progress)
+            _measured[self.cohort] = self.limits, measures
+        return measures
+
+    def view(self, vessel_id: str, other_methods: Sequence[str] = ()) -> CurveView:
+        """One curve's measures, smooths and refits."""
+        if vessel_id not in self.cohort.ids:
+            raise InputError(
+                f"{self.cohort.origin}: there is no {quote(vessel_id)}. The ids are "
+                f"{listing(self.cohort.ids)}."
+            )
+        analyses = [self.fit, *map(self.fit.by_method, other_methods)] if self.fit else []
+        return CurveView.of(
+            self.cohort, self.cohort.ids.index(vessel_id), self.thresholds, analyses
+        )
+
+    def profiles(self, vessel_id: str) -> pd.DataFrame:
+        """One curve's rows of `derivatives`."""
+        row = np.array([self.view(vessel_id).curve])
+        return pd.concat(tables.derivatives_tables(self.analysis, 1, [row]), ignore_index=True)
+
+    def stent(
+        self, vessel_id: str, segments: Sequence[tuple[float, float]] | None = None
+    ) -> StentPrediction:
+        """The distal value with stents over those stretches in mm; by default, the focal drops."""
+        return self.view(vessel_id).stent(segments)
+
+    def bootstrap(self, *, n_jobs: int = 1, progress: Progress | None = None) -> Bootstrap:
+        """The bands of :func:`bootstrap`, which from then on are exported too."""
+        model, cohort = self.analysis.model, self.cohort
+        return self.analysis.recall(
+            "bands", lambda: bootstrap(model, cohort, n_jobs=n_jobs, progress=progress)
+        )
+
+    @property
+    def bands(self) -> Bootstrap | None:
+        return self.fit.memory.get("bands") if self.fit else None
+
+    def cross_validate(
+        self, *, n_jobs: int = 1, progress: Progress | None = None
+    ) -> CrossValidation:
+        """How well the labels are predicted for patients that were left out."""
+
+        def compute() -> CrossValidation:
+            measures = self.measure().vessels if self.cohort.is_coronary else None
+            return cross_validate(
+                self.cohort, self.analysis.model, measures, n_jobs=n_jobs, progress=progress
+            )
+
+        return self.analysis.recall(("validation", *self.limits.values()), compute)
+
+    @property
+    def is_validated(self) -> bool:
+        return ("validation", *self.limits.values()) in self.analysis.memory
+
+    def compare_methods(self, methods: Sequence[str] = tuple(METHOD_TITLES)) -> MethodComparison:
+        return MethodComparison.of(self.analysis, list(methods))
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """As in settings.json."""
+        cohort = self.cohort
+        record: dict[str, object] = {
+            "version": version("vesselslope"),
+            "inputs": [asdict(source) for source in cohort.sources],
+            "simulated_sample": is_sample(cohort),
+            "reading": asdict(cohort.options),
+            "domain": cohort.domain,
+            "n_curves": len(cohort),
+            "features": cohort.features,
+        }
+        if self.fit:
+            record |= self.fit.record | {"derivatives_grid_stride": self._stride}
+        return record | ({"thresholds": self.limits} if cohort.is_coronary else {})
+
+    def files(self, progress: Progress | None = None) -> Files:
+        """Each exported file's content, in pieces."""
+        files: Files = {}
+        if self.fit:
+            for name in ("scores", "eigenvalues", "eigenfunctions"):
+                files[f"{name}.csv"] = [to_csv(getattr(self, name))]
+            pieces = tables.derivatives_tables(self.fit, self._stride, progress=progress)
+            files["derivatives.csv"] = long_csv(pieces)
+        if self.bands:
+            files["bands.csv"] = [to_csv(tables.bands_table(self.analysis, self.bands))]
+        for name in ("vessels", "lesions", "stenoses") * self.cohort.is_coronary + ("notices",):
+            files[f"{name}.csv"] = [to_csv(getattr(self, name))]
+        files["settings.json"] = [
+            json.dumps(self.settings, indent=2, default=np.generic.item).encode() + b"\n"
+        ]
+        return files
+
+    def export(self, folder: str | os.PathLike[str]) -> None:
+        """Write the files that the command line writes."""
+        write_files({Path(folder, name): pieces for name, pieces in self.files().items()})
+
+    @property
+    def summary(self) -> str:
+        """The model in a line; empty if there is none."""
+        if (model := self.model) is None:
+            return ""
+        lined_up = f", lined up {ALIGNMENTS[model.align]}" * (model.align != "none")
+        return (
+            f"{METHOD_TITLES[model.method]}, {ORDER_NAMES[model.order]}{lined_up}: "
+            f"{counted(len(model.eigenvalues_), 'component')}, "
+            f"{model.explained_variance_ratio_.sum():.0%} of the variation"
+        )
+
+    def __repr__(self) -> str:
+        noun = "simulated " * is_sample(self.cohort) + self.cohort.noun
+        scored = " scored against" * bool(self.fit and not self.fit.is_fitted) or ";"
+        return (
+            f"Result({counted(len(self.cohort), noun)}{scored} {self.summary or 'measures only'})"
+        )
+
+    def _repr_html_(self) -> str:
+        lines = [self.cohort.origin, repr(self).removeprefix("Result(")[:-1], self.remark]
+        lines += [f"{counted(len(self.cohort.notices), 'note')} in .notices"]
+        table = self.eigenvalues.drop(columns="method") if self.fit else self.vessels.head().T
+        text = "<br>".join(map(escape, filter(None, lines)))
+        return f"<p>{text}</p>{table.round(2).to_html(index=not self.fit)}"
+
+    @property
+    def _stride(self) -> int:
+        return 1 if len(self.cohort) <= _MOST_CURVES_IN_FULL else 4

@@ -1,0 +1,78 @@
+"""The page's command line and Python give its ZIP again, and `plots` its figures."""
+
+import io
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import vesselslope as vs
+from support import vessels, wavy_table
+from vesselslope.results import to_zip
+from vesselslope_dashboard import plots
+from vesselslope_dashboard.cli.main import main
+from vesselslope_dashboard.outputs.recipe import command_line, python_lines
+from vesselslope_dashboard.ui.workspace import Settings
+
+ODD = "a, 'b' $(touch x) \"=c"
+CASES = {
+    "coronary": (
+        vessels(12).rename(columns={"qfr": "iFR", "position_mm": ODD}).assign(phase="D"),
+        {"columns": {ODD: "position"}, "position_unit": "mm", "where": {"phase": "D"}},
+        Settings("dmkl", 3, align="lesion", smoothing=(("ifr", "4 mm"),), noise="independent"),
+    ),
+    "paper": (vessels(4), {}, Settings(n_components=7, paper=True)),
+    "one vessel": (vessels(1), {}, Settings()),
+    "other": (
+        wavy_table(0, 12).rename(columns={"a": ODD}),
+        {"domain": "common"},
+        Settings("direct", 2, 2, weights=((ODD, 2.0), ("b", 0.5)), smoothing=(("b", 3.0),)),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_both_recipes_give_the_same_files(case, tmp_path, monkeypatch):
+    table, reading, settings = CASES[case]
+    monkeypatch.chdir(tmp_path)
+    table.to_csv(name := "-my study's; `x`.csv", index=False)
+    thresholds = vs.Thresholds(focal_drop=0.07, significant_ratio=0.8)
+    result = vs.analyze(
+        name, settings.estimator(), thresholds=thresholds, allow_fewer=True, **reading
+    )
+    if case == "other":
+        result.bootstrap()
+    with zipfile.ZipFile(io.BytesIO(to_zip(result.files()))) as archive:
+        expected = {one: archive.read(one) for one in archive.namelist()}
+
+    assert main(shlex.split(command_line(result))[1:]) == 0
+    Path("results").rename("from the shell")
+    exec(python_lines(result), {})
+    for folder in ("from the shell", "results"):
+        assert {file.name: file.read_bytes() for file in Path(folder).iterdir()} == expected
+
+
+def test_plots_draws_a_result():
+    result = vs.analyze(vessels(12), vs.DerivativeMFPCA(n_components=2, align="lesion"))
+    assert len(list(plots.components(result).select_yaxes())) == 4
+    assert len(list(plots.components(result, 2, "curves").select_yaxes())) == 2
+    assert "Score 1" in plots.scores(result).layout.annotations[0].text
+    assert "After stenting" in [one.name for one in plots.vessel(result, "SIM-002", [(5, 15)]).data]
+    assert "<h1>Vessel SIM-002</h1>" in plots.report(result, "SIM-002")
+    with pytest.raises(vs.InputError, match="from 1 to 2"):
+        plots.components(result, 0)
+
+
+@pytest.mark.parametrize(
+    ("code", "unloaded"),
+    [
+        ("from vesselslope_dashboard import plots", "streamlit"),
+        ("from vesselslope_dashboard.cli.main import _parser; _parser().format_help()", "numpy"),
+    ],
+)
+def test_light_entry_points_stay_light(code, unloaded):
+    check = f"{code}; import sys; print({unloaded!r} in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "False"
