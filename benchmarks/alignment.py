@@ -12,7 +12,8 @@ import pandas as pd
 
 import vesselslope as vs
 from vesselslope.evaluation._cross_validation import SCORES, WITH_TIMING, cross_validate
-from vesselslope.evaluation._rank_tests import rank_tests
+from vesselslope.groups._design import design_for
+from vesselslope.groups._score_tests import score_tests
 from vesselslope.simulation._coronary import simulate_coronary_cohort
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
 
@@ -28,7 +29,7 @@ def judged(cohort, align, n_components):
     measures = vs.measure_vessels(cohort)[0]
     apart = abs(model.grid_[own[:, 1].argmin(axis=1)] - model.grid_[refit[:, 1].argmin(axis=1)])
     near = apart * measures["length_mm"] <= 2
-    effects = np.sort(rank_tests(model.scores_, cohort.labels)["effect_size"])
+    effects = np.sort(score_tests(design_for(cohort, "label", ()), model.scores_)["effect_size"])
     accuracy = cross_validate(cohort, model, None, n_jobs=-1).summary().set_index("predictor")
     return {
         "diameter left": left[0],

@@ -1,13 +1,15 @@
-"""Write the simulated sample cohort and the template again: python sample_data/make_sample.py"""
+"""Write the simulated sample files again: python sample_data/make_sample.py"""
 
 from pathlib import Path
 
-from vesselslope.simulation._coronary import simulate_coronary_cohort
+from vesselslope.simulation._coronary import simulate_coronary_cohort, simulate_covariates
 
 if __name__ == "__main__":
     folder = Path(__file__).parent
     table, _ = simulate_coronary_cohort()
     table.to_csv(folder / "simulated_cohort.csv", index=False, lineterminator="\n")
+    facts = simulate_covariates(table)
+    facts.to_csv(folder / "simulated_covariates.csv", index=False, lineterminator="\n")
     few = table[table.vessel_id.isin(table.drop_duplicates("pattern").vessel_id)]
     template = few.groupby("vessel_id").nth(slice(None, None, 5))
     template.to_csv(folder / "template.csv", index=False, lineterminator="\n")

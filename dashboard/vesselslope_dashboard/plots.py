@@ -8,13 +8,15 @@ from collections.abc import Sequence
 import plotly.graph_objects as go
 
 from vesselslope import InputError, Result
+from vesselslope.groups import GroupComparison
 from vesselslope_dashboard.figures.canvas import CONFIG, standalone
 from vesselslope_dashboard.figures.components import VIEWS, component_figure
+from vesselslope_dashboard.figures.groups import groups_figure
 from vesselslope_dashboard.figures.scores import scores_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.outputs.report import cohort_report, vessel_report
 
-__all__ = ["CONFIG", "components", "report", "scores", "vessel"]
+__all__ = ["CONFIG", "components", "groups", "report", "scores", "vessel"]
 
 
 def components(
@@ -40,6 +42,11 @@ def scores(result: Result) -> go.Figure:
 def vessel(result: Result, vessel_id: str, stents: Sequence[tuple[float, float]] = ()) -> go.Figure:
     """One curve, with its measures, its own derivatives and their refits."""
     return standalone(vessel_figure(result.view(vessel_id), stents))
+
+
+def groups(groups: GroupComparison) -> go.Figure:
+    """The groups' mean derivatives, shaded where they differ."""
+    return standalone(groups_figure(groups))
 
 
 def report(result: Result, vessel_id: str | None = None) -> str:

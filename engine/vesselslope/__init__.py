@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     from vesselslope.data._cohort import Cohort
     from vesselslope.evaluation._bootstrap import bootstrap
     from vesselslope.evaluation._classifier import PatternClassifier
+    from vesselslope.groups._compare import compare_groups
     from vesselslope.model._estimator import DerivativeMFPCA, load_model
     from vesselslope.reading._read import read_cohort
-    from vesselslope.results._result import Result, analyze
+    from vesselslope.results._analyze import analyze
+    from vesselslope.results._result import Result
     from vesselslope.terms._errors import InputError
     from vesselslope.terms._thresholds import Thresholds
 
@@ -28,6 +30,7 @@ __all__ = [
     "Thresholds",
     "analyze",
     "bootstrap",
+    "compare_groups",
     "load_model",
     "measure_vessels",
     "read_cohort",
@@ -40,8 +43,9 @@ _HOMES = {
     "PatternClassifier": "evaluation._classifier",
     "Result": "results._result",
     "Thresholds": "terms._thresholds",
-    "analyze": "results._result",
+    "analyze": "results._analyze",
     "bootstrap": "evaluation._bootstrap",
+    "compare_groups": "groups._compare",
     "load_model": "model._estimator",
     "measure_vessels": "coronary._measures",
     "read_cohort": "reading._read",

@@ -127,3 +127,47 @@ def test_real_growth_data_take_the_file_s_words(visit, real_data):
         table = pd.read_csv(archive.open("derivatives.csv"))
     boys = table[table.vessel_id.str.startswith("boy") & (table.position > 9)]
     assert 12.5 < boys.groupby("position").own_per_position_unit.mean().idxmax() < 14.5
+
+
+def test_group_by_a_patient_table_adjust_and_download_the_table(visit, tmp_path):
+    table, rng = vessels(30), np.random.default_rng(0)
+    patients = pd.DataFrame({"patient_id": table.patient_id.unique()})
+    patients = patients.assign(
+        Name="Private " + patients.patient_id,
+        Age=rng.integers(40, 85, len(patients)),
+        Diabetes=np.resize(["yes", "no"], len(patients)),
+    )
+    paths = [saved(table, tmp_path / "study.csv"), saved(patients, tmp_path / "patients.csv")]
+    visitor = visit()
+    visitor.upload(*paths, then="study.csv · 30 vessels")
+    visitor.open("Patterns")
+    visitor.choose("Group by", "Diabetes")
+    visitor.sees("by Diabetes")
+    visitor.choose("Adjust for", "Age")
+    visitor.page.keyboard.press("Escape")
+    model = vs.DerivativeMFPCA(align="lesion")
+    expected = vs.compare_groups(vs.read_cohort(paths), "Diabetes", ["Age"], model)
+    visitor.sees(f"p = {expected.p_value:.3f}, adjusted for Age")
+
+    found = pd.read_csv(visitor.download("This table", from_menu=False)).query(
+        "measure == 'distal_qfr'"
+    )
+    distal = table.groupby("vessel_id").last().merge(patients).groupby("Diabetes").qfr
+    assert found.vessels.tolist() == distal.size().tolist()
+    np.testing.assert_allclose(found["median"], distal.median())
+    with zipfile.ZipFile(visitor.download("All tables")) as archive:
+        assert list(pd.read_csv(archive.open("covariates.csv"))) == ["vessel_id", "Diabetes", "Age"]
+        assert not any(b"Private" in archive.read(name) for name in archive.namelist())
+    report = visitor.download("Cohort report").read_text(encoding="utf-8")
+    assert 0 < report.index("Where the groups differ") < report.index("<h2>Vessels</h2>")
+    assert "Private SIM" not in report
+
+
+def test_a_chart_is_saved_as_svg(visit):
+    visitor = visit()
+    chart = visitor.main.get_by_test_id("stPlotlyChart").first
+    chart.hover()
+    with visitor.page.expect_download() as download:
+        chart.locator("[data-title^='Download plot']").click()
+    assert download.value.suggested_filename == "vesselslope.svg"
+    assert "Proximal" in download.value.path().read_text(encoding="utf-8")

@@ -33,6 +33,13 @@ _MODEL_FLAGS = (
 _OPTIONAL_FILES = (
     *("scores.csv", "eigenvalues.csv", "eigenfunctions.csv", "derivatives.csv"),
     *("vessels.csv", "lesions.csv", "stenoses.csv", "bands.csv", "report.html"),
+    *(
+        "group_table.csv",
+        "group_regions.csv",
+        "group_means.csv",
+        "score_tests.csv",
+        "covariates.csv",
+    ),
 )
 
 
@@ -58,10 +65,16 @@ def analyze(args: Namespace) -> None:
     # What was asked for by name must be met. Only the defaults give way, and say so.
     allow_fewer = args.k is None and (len(cohort) >= FEWEST_CURVES or not args.save_model)
     result = vesselslope.analyze(
-        cohort, saved or _model(args), thresholds=thresholds, allow_fewer=allow_fewer
+        cohort,
+        saved or _model(args),
+        thresholds=thresholds,
+        group_by=args.group_by,
+        adjust=args.adjust or (),
+        allow_fewer=allow_fewer,
     )
     if cohort.is_coronary:
         result.measure(_progress("Measuring"))
+    notes = result.compare_groups(_progress("Comparing")).notes if result.group_by else []
     if args.bands:
         result.bootstrap(n_jobs=-1, progress=_progress("Resampling"))
     files = result.files(_progress("Writing"))
@@ -77,14 +90,16 @@ def analyze(args: Namespace) -> None:
 
     for notice in result.cohort.notices:
         say(f"{notice.kind}: {notice}")
-    if result.remark:
-        say(f"note: {result.remark}")
+    for note in filter(None, [result.remark, *notes]):
+        say(f"note: {note}")
     if stale := [
         name for name in _OPTIONAL_FILES if name not in files and (args.out / name).exists()
     ]:
         say(f"warning: the folder still holds {listing(stale, 12)} from an earlier run.")
     facts = filter(None, [counted(len(cohort), cohort.noun), result.summary])
     print(f"{'. '.join(facts)}. Wrote {', '.join(files)}.")
+    if result.group_by:
+        print(f"Groups: family-wise p = {result.compare_groups().p_value:.3f}.")
 
 
 def simulate(args: Namespace) -> None:

@@ -1,24 +1,24 @@
 """The axes of a panel that shows something of the whole cohort."""
 
+from vesselslope import Cohort
 from vesselslope.alignment import MAIN
 from vesselslope.data import FloatArray
-from vesselslope.results import Analysis
+from vesselslope.model import SharedAxis
 from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.wording.general import position_axis, value_axis
 
 
 def label_shared_panel(
-    canvas: Canvas, panel: int, analysis: Analysis, feature: str, order: int
+    canvas: Canvas, panel: int, cohort: Cohort, axis: SharedAxis, feature: str, order: int
 ) -> tuple[FloatArray, float]:
     """Returns the positions to draw at, and what to multiply a derivative of that order by."""
-    cohort, axis = analysis.cohort, analysis.shared_axis(feature)
     canvas.y_axis(panel, value_axis(cohort, feature, order, axis.kind == "relative"))
     if axis.kind == "lesion":
         places = {"tickvals": [10, 100 * MAIN, 90], "ticktext": ["Proximal", "Lesion", "Distal"]}
         canvas.x_axis(panel, Quantity("Along the vessel"), range=[0, 100], **places)
     else:
         title = position_axis(cohort, axis.kind == "relative")
-        lined_up = ", lined up" * (analysis.model.align != "none")
+        lined_up = ", lined up" * axis.is_aligned
         canvas.x_axis(panel, Quantity(title.label + lined_up, title.unit))
     return axis.position, axis.length**-order

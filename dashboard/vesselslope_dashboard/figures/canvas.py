@@ -144,6 +144,13 @@ class Canvas:
             label = {"text": safe.chart(text), "font": {"color": colour, "size": 11}}
             self.layout["annotations"].append(place | label | refs)
 
+    def shade(self, panel: int | None, start: float, end: float, **style: Any) -> None:
+        """A stretch of one panel; or, in a stack, of them all."""
+        x, y = self.axes(panel or 0)
+        across = {"yref": "paper" if panel is None else f"{y} domain", "y0": 0, "y1": 1}
+        along = {"xref": x, "x0": float(start), "x1": float(end)}
+        self.layout["shapes"].append({"type": "rect"} | along | across | style)
+
     def heading(self, panel: int, text: str, remark: str = "") -> None:
         x, y = self.axes(panel)
         place = {"x": 0, "y": 1, "xref": f"{x} domain", "yref": f"{y} domain", "showarrow": False}

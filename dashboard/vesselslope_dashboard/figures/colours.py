@@ -11,6 +11,7 @@ from itertools import cycle
 import numpy as np
 
 from vesselslope.data import BoolArray
+from vesselslope.groups import MOST_GROUPS, in_order
 from vesselslope.terms import METHOD_TITLES, PATTERNS, STUDIED_METHODS
 
 NEUTRAL = "#8A94A3"
@@ -20,12 +21,20 @@ LESION, STENT = "#D55E00", "#009E73"
 GRADIENT_SCALE = [[0, "#C6D7E6"], [0.08, "#F6E3A1"], [0.35, "#F0A030"], [1, "#C0271A"]]
 
 _PATTERN_COLOURS = dict(zip(PATTERNS, ("#D55E00", "#CC79A7", "#0072B2", "#009E73"), strict=True))
-_OTHER_COLOURS = ("#E69F00", "#56B4E9", "#AA4499", "#999933", "#44AA99", "#CC6677", "#7766CC")
+_OTHER_COLOURS = (
+    "#E69F00",
+    "#56B4E9",
+    "#AA4499",
+    "#999933",
+    "#44AA99",
+    "#CC6677",
+    "#7766CC",
+    "#8C6D31",
+)
 METHOD_COLOURS = dict(zip(STUDIED_METHODS, cycle(_OTHER_COLOURS), strict=False))
 METHOD_DASHES = dict(
     zip(METHOD_TITLES, cycle(("solid", "dash", "dot", "dashdot", "longdash")), strict=False)
 )
-_MOST_GROUPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +46,11 @@ class Group:
 
 def label_groups(labels: Sequence[str]) -> list[Group]:
     """The commonest labels, then the rest together, then the unlabelled."""
-    commonest = [label for label, _ in Counter(filter(None, labels)).most_common(_MOST_GROUPS)]
+    commonest = [label for label, _ in Counter(filter(None, labels)).most_common(MOST_GROUPS)]
     every, spare = np.array(labels, object), cycle(_OTHER_COLOURS)
     groups = [
         Group(label, _PATTERN_COLOURS.get(label) or next(spare), every == label)
-        for label in sorted(commonest, key=lambda label: ((*PATTERNS, label).index(label), label))
+        for label in in_order(commonest)
     ]
     rest = [
         Group("other labels", INK, ~np.isin(every, [*commonest, ""])),

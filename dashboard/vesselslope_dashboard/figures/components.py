@@ -42,7 +42,14 @@ def component_figure(
     )
     for panel, (k, index) in enumerate(product(components, range(len(features)))):
         order = 0 if view == "curves" else analysis.model.order
-        x, per_unit = label_shared_panel(canvas, panel, analysis, features[index], order)
+        x, per_unit = label_shared_panel(
+            canvas,
+            panel,
+            analysis.cohort,
+            analysis.shared_axis(features[index]),
+            features[index],
+            order,
+        )
         if len(components) > 1:
             canvas.heading(panel, f"Component {k + 1}")
         if view == "curves":
@@ -162,5 +169,9 @@ def _feature_panels(
     model, panels = analysis.model, []
     canvas = Canvas(len(model.features_), 2, row_height=row_height)
     for index, feature in enumerate(model.features_):
-        panels.append(label_shared_panel(canvas, index, analysis, feature, model.order))
+        panels.append(
+            label_shared_panel(
+                canvas, index, analysis.cohort, analysis.shared_axis(feature), feature, model.order
+            )
+        )
     return canvas, panels

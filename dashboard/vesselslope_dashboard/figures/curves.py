@@ -24,25 +24,33 @@ def raw_figure(cohort: Cohort) -> go.Figure:
     return _figure(cohort, rows, features)
 
 
-def smoothed_figure(analysis: Analysis) -> go.Figure:
+def smoothed_figure(analysis: Analysis, cohort: Cohort) -> go.Figure:
+    """The colours go by the labels of `cohort`."""
     rows = drawn(len(analysis.cohort), MOST_CURVES)
     every = max(len(analysis.model.grid_) // _POINTS_DRAWN, 1)
     features = []
     for profiles in analysis.profiles(rows).values():
         features.append(_flat(profiles.position[:, ::every], profiles.smooth[:, ::every]))
-    return _figure(analysis.cohort, rows, features)
+    return _figure(cohort, rows, features)
 
 
-def lined_up_figure(analysis: Analysis) -> go.Figure:
+def lined_up_figure(analysis: Analysis, cohort: Cohort) -> go.Figure:
     """Each feature's own derivatives, before lining up and after."""
-    cohort, model = analysis.cohort, analysis.model
+    model = analysis.model
     rows, canvas = drawn(len(cohort), MOST_CURVES), Canvas(2 * len(cohort.features), 2)
     every = max(len(model.grid_) // (2 * _POINTS_DRAWN) + 1, 1)
     after = analysis.lined_up(rows, model.order)
     for index, (feature, before) in enumerate(analysis.profiles(rows).items()):
         canvas.x_axis(2 * index, position_axis(cohort))
         canvas.y_axis(2 * index, value_axis(cohort, feature, model.order))
-        x, per_unit = label_shared_panel(canvas, 2 * index + 1, analysis, feature, model.order)
+        x, per_unit = label_shared_panel(
+            canvas,
+            2 * index + 1,
+            analysis.cohort,
+            analysis.shared_axis(feature),
+            feature,
+            model.order,
+        )
         pairs = (
             (before.position, before.own),
             (np.tile(x, (len(rows), 1)), per_unit * after[:, index]),

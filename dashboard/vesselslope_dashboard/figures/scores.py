@@ -31,7 +31,7 @@ def drawn(n_curves: int, most: int) -> IntArray:
 
 def scores_figure(result: Result) -> go.Figure:
     """Each score's boxplots, under the groups that it sets apart."""
-    cohort, columns = result.cohort, score_columns(result.analysis)
+    cohort, columns = result.grouped, score_columns(result.analysis)
     return boxplots_figure(
         cohort, columns, [separation_remark(cohort.labels, one) for one in columns.values()]
     )
@@ -65,9 +65,10 @@ def boxplots_figure(
 
 
 def scatter_figure(
-    analysis: Analysis, across: int, up: int, newcomers: Analysis | None = None
+    analysis: Analysis, cohort: Cohort, across: int, up: int, newcomers: Analysis | None = None
 ) -> go.Figure:
-    cohort, canvas = analysis.cohort, Canvas(row_height=380)
+    """The colours go by the labels of `cohort`."""
+    canvas = Canvas(row_height=380)
     shown = drawn(len(cohort), 3 * MOST_POINTS)
     symbols = ("circle", "diamond", "square", "triangle-up", "cross")
     for index, group in enumerate(label_groups(cohort.labels)):

@@ -50,15 +50,16 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
     for panel, feature in enumerate(differentiated, first + len(features)):
         _draw_derivative(canvas, panel, view, feature)
     for lesion in vessel.lesions if vessel else ():
-        _shade(
-            canvas,
+        canvas.shade(
+            None,
             lesion.start,
             lesion.end,
-            "paper",
-            {"fillcolor": faded(LESION, 0.12), "line": {"width": 0}, "layer": "below"},
+            fillcolor=faded(LESION, 0.12),
+            line={"width": 0},
+            layer="below",
         )
     for start, end in stents:
-        _shade(canvas, start, end, "y domain", {"line": {"color": STENT, "width": 2}})
+        canvas.shade(0, start, end, line={"color": STENT, "width": 2})
     start, end = cohort.extent[view.curve].tolist()
     canvas.x_axis(0, position_axis(cohort), range=[start, end], hoverformat=".4~g")
     return canvas.figure()
@@ -187,8 +188,3 @@ def _rounded_slope(x: FloatArray, y: FloatArray) -> tuple[FloatArray, FloatArray
     even = np.linspace(x[0], x[-1], _SLOPE_POINTS)
     blur = max(_SLOPE_POINTS * _SLOPE_BLUR, 0.6 * _SLOPE_POINTS / len(x))
     return even, gaussian_filter1d(np.gradient(np.interp(even, x, y), even), blur, mode="nearest")
-
-
-def _shade(canvas: Canvas, start: float, end: float, across: str, style: dict[str, object]) -> None:
-    extent = {"xref": "x", "x0": start, "x1": end, "yref": across, "y0": 0, "y1": 1}
-    canvas.layout["shapes"].append({"type": "rect"} | extent | style)

@@ -21,7 +21,9 @@ def command_line(result: Result) -> str:
     if paper and result.model and paper.items() <= result.model.get_params().items():
         words.append("--paper-settings")
         settings = {name: value for name, value in settings.items() if name not in paper}
-    for name, value in (settings | _reading(result) | {"threshold": _thresholds(result)}).items():
+    for name, value in (
+        settings | _reading(result) | _groups(result) | {"threshold": _thresholds(result)}
+    ).items():
         values: list[Any] = list(value) if isinstance(value, tuple) else [value]
         if isinstance(value, Mapping):
             values = [f"{key}={one}" for key, one in value.items()]
@@ -39,6 +41,7 @@ def python_lines(result: Result) -> str:
     arguments = ["cohort", *[f"vs.DerivativeMFPCA({call(_model(result))})"] * bool(result.model)]
     if changed := _thresholds(result):
         arguments.append(f"thresholds=vs.Thresholds({call(changed)})")
+    arguments += filter(None, [call(_groups(result))])
     lines.append(f"result = vs.analyze({', '.join(arguments)})")
     return "\n".join(
         [*lines, *["result.bootstrap()"] * bool(result.bands), "result.export('results')"]
@@ -62,6 +65,10 @@ def _model(result: Result) -> dict[str, Any]:
     return (
         _changed(result.model.get_params(), DerivativeMFPCA().get_params()) if result.model else {}
     )
+
+
+def _groups(result: Result) -> dict[str, Any]:
+    return {name: value for name in ("group_by", "adjust") if (value := getattr(result, name))}
 
 
 def _thresholds(result: Result) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """One self-contained HTML file, for a vessel or for the cohort, that prints on A4."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from html import escape
 
@@ -9,15 +10,16 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 import vesselslope
-from vesselslope import Result
+from vesselslope import InputError, Result
 from vesselslope.coronary import Vessel
-from vesselslope.evaluation import close_neighbours, usable_labels
+from vesselslope.evaluation import close_neighbours
 from vesselslope.model import NOT_CONVERGED
 from vesselslope.results import CurveView, is_sample
 from vesselslope.terms import borrowed_note, counted
 from vesselslope_dashboard.figures.canvas import CONFIG, standalone
 from vesselslope_dashboard.figures.components import component_figure
 from vesselslope_dashboard.figures.curves import MOST_CURVES, raw_figure
+from vesselslope_dashboard.figures.groups import groups_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scores_figure, standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.wording import general as wording
@@ -26,6 +28,15 @@ from vesselslope_dashboard.wording.components import (
     component_sentence,
     neighbours_sentence,
     shares_sentence,
+)
+from vesselslope_dashboard.wording.groups import (
+    METHOD_NOTE,
+    SCORE_TESTS_NOTE,
+    agreement_sentence,
+    groups_sentence,
+    regions_listing,
+    score_tests_listing,
+    table_listing,
 )
 from vesselslope_dashboard.wording.vessel import (
     changed_thresholds,
@@ -39,6 +50,8 @@ from vesselslope_dashboard.wording.vessel import (
 # What fits between an A4 page's margins, in CSS pixels.
 _WIDTH = 680
 _MOST_ROWS = 1000
+_MOST_REGIONS = 12
+MOST_COMPARED_UNASKED = 2000
 _MOST_DIGESTS = 5
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = f"""
@@ -117,10 +130,10 @@ def _clinical_parts(
 
 def cohort_report(result: Result) -> str:
     cohort = result.cohort
-    curves = _text(wording.sampling_note(cohort, MOST_CURVES)) + _chart(raw_figure(cohort))
+    curves = _text(wording.sampling_note(cohort, MOST_CURVES)) + _chart(raw_figure(result.grouped))
     parts = [_section("Measured curves", curves)]
     if result.fit:
-        parts += _component_parts(result)
+        parts += _component_parts(result) + _group_parts(result)
     if cohort.is_coronary:
         measures = result.measure()
         table = _table(listings.measures_listing(cohort, measures.vessels)[:_MOST_ROWS])
@@ -158,23 +171,46 @@ def _component_parts(result: Result) -> list[str]:
         parts.append(_section(title, body + warning))
     boxes = _chart(scores_figure(result))
     parts.append(_section("Scores", _text(wording.sampling_note(cohort, MOST_POINTS)) + boxes))
-    if len(usable_labels(cohort.labels)) >= 2:
-        tests = _table(listings.rank_tests_listing(analysis)) + _text(wording.RANK_TEST_NOTE)
-        parts.append(_section("Do the scores differ between labels?", tests))
     return parts
+
+
+def _group_parts(result: Result) -> list[str]:
+    """None if there are no groups to compare, or if that is slow and was not asked for."""
+    try:
+        if not result.is_compared and len(result.cohort) > MOST_COMPARED_UNASKED:
+            return []
+        groups = result.compare_groups()
+    except InputError:
+        return []
+    notes = "".join(_text(note, "warning") for note in groups.notes)
+    comparison = _text(groups_sentence(groups)) + _chart(groups_figure(groups)) + _text(METHOD_NOTE)
+    name = wording.grouping_name(result.cohort, result.group_by or "")
+    return [
+        _section(
+            f"The cohort by {name}",
+            _table(table_listing(result)) + _text(agreement_sentence(result)),
+        ),
+        _section("Where the groups differ", comparison + notes),
+        _table(regions_listing(groups)[:_MOST_REGIONS]) * (not groups.regions.empty),
+        _cut_short(len(groups.regions), "group_regions.csv", _MOST_REGIONS),
+        _section(
+            "Do their scores differ?", _table(score_tests_listing(result)) + _text(SCORE_TESTS_NOTE)
+        ),
+    ]
 
 
 def _page(title: str, result: Result, parts: Sequence[str]) -> str:
     analysis = result.fit
     # Where each vessel has its own file, the files' names would put other patients in the report.
     sources = result.cohort.sources
-    origin = sources[0].name if len(sources) == 1 else counted(len(sources), "file")
+    is_one = sum(one.name not in result.cohort.side_files for one in sources) == 1
+    origin = result.cohort.origin if is_one else counted(len(sources), "file")
     inputs = [f"SHA-256 {source.sha256}" for source in sources[:_MOST_DIGESTS]]
     facts = [origin, *filter(None, [result.summary])]
     warnings = [wording.SIMULATED_NOTE] * is_sample(result.cohort)
     warnings += [changed_thresholds(result.thresholds, result.cohort)] * result.cohort.is_coronary
     warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
-    record = result.settings | {"inputs": inputs}
+    record = replace(result, group_by=None).settings | {"inputs": inputs}
     rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]
     settings = _table(pd.DataFrame(rows, columns=["Setting", "Value"]))
     return (
@@ -209,8 +245,8 @@ def _table(table: pd.DataFrame) -> str:
     return table.to_html(index=False, border=0, na_rep="–", float_format="{:g}".format)
 
 
-def _cut_short(n_rows: int, file: str) -> str:
-    return _text(f"The first {_MOST_ROWS:,} of {n_rows:,}; {file} has all.") * (n_rows > _MOST_ROWS)
+def _cut_short(n_rows: int, file: str, most: int = _MOST_ROWS) -> str:
+    return _text(f"The first {most:,} of {n_rows:,}; {file} has all.") * (n_rows > most)
 
 
 def _section(title: str, body: str) -> str:

@@ -28,15 +28,15 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
             menu = st.popover("Download", icon=":material/download:", key="menu", on_change="rerun")
         if menu.open:
             with menu:
-                _draw_downloads(result)
+                _draw_downloads(space.exported, result)
         _draw_alerts(space, result, link_to_data)
 
 
-def _draw_downloads(result: Result) -> None:
+def _draw_downloads(result: Result, shown: Result) -> None:
     if result.fit:
         download("Scores (CSV)", "scores.csv", lambda: to_csv(result.scores))
     download("All tables and settings (ZIP)", "vesselslope.zip", lambda: to_zip(result.files()))
-    download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(result))
+    download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(shown))
     if model := result.model:
         download("Model, to score others later", "model.json", lambda: model_json(model))
     st.caption("A chart's camera saves it as SVG. To get these tables again, beside the files:")

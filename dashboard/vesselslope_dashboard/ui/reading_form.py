@@ -18,6 +18,7 @@ _ROLE_NAMES = PRESSURE_RATIOS | {
     "area": "lumen area",
     "feature": "other feature",
     "label": "pattern or label",
+    "covariate": "covariate, such as age",
     "variable": "name of the feature",
     "value": "value of that feature",
 }

@@ -7,13 +7,14 @@ import streamlit as st
 
 from vesselslope import Cohort
 from vesselslope.alignment import is_dense
+from vesselslope.groups import groupings
 from vesselslope.model import width_unit
 from vesselslope.smoothing import ROUGHNESS_RANGE
 from vesselslope.terms import ALIGNMENTS, METHOD_SUMMARIES, METHOD_TITLES, PAPER_K
 from vesselslope_dashboard.ui.widgets import method_title
 from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
-from vesselslope_dashboard.wording.general import DISCLAIMER, feature_name
+from vesselslope_dashboard.wording.general import DISCLAIMER, feature_name, grouping_name
 
 MOST_COMPONENTS = 15
 _DOMAINS = {"auto": "Automatic", "own": "Own length", "common": "Common scale"}
@@ -82,6 +83,16 @@ def draw_sidebar(space: Workspace) -> None:
             width="stretch",
             help="What to analyse: the curves themselves, their slope (the first derivative), or "
             "how their slope changes (the second).",
+        )
+        choices = groupings(space.cohort)
+        space.group_by = st.selectbox(
+            "Group by",
+            choices,
+            format_func=lambda by: grouping_name(space.cohort, by),
+            key=f"group by {space.dataset.serial}",
+            persist_state="session",
+            help="Sets the colours, the boxplots and the tests. Other columns of the profiles, or "
+            "of a table of vessels or patients that is uploaded with them, appear here.",
         )
         with st.expander("More settings"):
             more = _more_settings(space.cohort)

@@ -9,8 +9,9 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from vesselslope import Result
+from vesselslope import Cohort, Result
 from vesselslope.data import Progress
+from vesselslope.groups import RULE_PATTERN
 from vesselslope.terms import METHOD_TITLES
 from vesselslope_dashboard.figures.canvas import CONFIG
 from vesselslope_dashboard.wording import safe_text as safe
@@ -105,6 +106,13 @@ def note(text: str) -> None:
 
 def method_title(method: str) -> str:
     return METHOD_TITLES[method]
+
+
+def coloured(result: Result) -> Cohort:
+    """The cohort labelled by its groups, for which the rule needs every vessel measured."""
+    if result.group_by == RULE_PATTERN:
+        measured(result)
+    return result.grouped
 
 
 def measured(result: Result) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import streamlit as st
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Result, Thresholds, analyze
 from vesselslope.coronary import measure_vessel
+from vesselslope.groups import LABEL
 from vesselslope.reading import Preview, build_cohort, preview, survey
 from vesselslope.results import sample_cohort
 from vesselslope.terms import (
@@ -62,6 +63,7 @@ class Dataset:
     """A cohort, and a bounded memory of what has been computed from it."""
 
     cohort: Cohort
+    adjust: Sequence[str] = ()
     # Goes into widget keys, so that a choice made for one cohort is never applied to the next.
     serial: int = field(default_factory=lambda: next(_serial_numbers))
     _memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
@@ -152,6 +154,7 @@ class Workspace:
     newcomers: Intake = field(default_factory=Intake)
     settings: Settings = field(default_factory=Settings)
     chosen_thresholds: dict[str, float] = field(default_factory=dict)
+    group_by: str = LABEL
     domain: str = "auto"
     is_switching_page: bool = False
     _samples: dict[str, Dataset] = field(default_factory=dict)
@@ -174,7 +177,19 @@ class Workspace:
 
     @property
     def result(self) -> Result:
-        return replace(self.dataset.result(self.settings), thresholds=self.thresholds)
+        adjust = tuple(name for name in self.dataset.adjust if name != self.group_by)
+        result = self.dataset.result(self.settings)
+        return replace(result, thresholds=self.thresholds, group_by=self.group_by, adjust=adjust)
+
+    @property
+    def exported(self) -> Result:
+        """The comparison of groups joins the downloads once it has been made."""
+        result = self.result
+        return (
+            result
+            if result.fit and result.is_compared
+            else replace(result, group_by=None, adjust=())
+        )
 
 
 def workspace() -> Workspace:

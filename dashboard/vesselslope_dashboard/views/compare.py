@@ -22,6 +22,7 @@ from vesselslope_dashboard.ui.sidebar import MOST_COMPONENTS
 from vesselslope_dashboard.ui.widgets import (
     chart,
     clickable_chart,
+    coloured,
     download,
     lazy_tabs,
     method_title,
@@ -149,7 +150,7 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         open_curve(
             space,
             clickable_chart(
-                boxplots_figure(cohort, dict(zip(titles, columns, strict=True))),
+                boxplots_figure(coloured(space.result), dict(zip(titles, columns, strict=True))),
                 "compared boxplots",
             ),
         )

@@ -12,11 +12,11 @@ from vesselslope_dashboard.figures.curves import (
 )
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
-from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, note, text_table
+from vesselslope_dashboard.ui.widgets import chart, coloured, download, lazy_tabs, note, text_table
 from vesselslope_dashboard.ui.workspace import workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import noise_sentence, sampling_note
-from vesselslope_dashboard.wording.listings import smoothing_listing
+from vesselslope_dashboard.wording.listings import covariates_listing, smoothing_listing
 
 space = workspace()
 cohort, analysis = space.cohort, space.result.fit
@@ -40,6 +40,9 @@ else:
 
 st.markdown("**What was read**")
 draw_notices(cohort)
+if len(cohort.covariates.columns):
+    st.markdown("**Covariates**", help="Only those that you group by or adjust for are exported.")
+    text_table(covariates_listing(cohort))
 if analysis:
     sentences = [safe.markdown(noise_sentence(analysis, feature)) for feature in cohort.features]
     st.markdown("**Noise and smoothing**", help="To overrule either, see More settings.")
@@ -49,10 +52,10 @@ tabs = ["Measured curves", *["Smoothed curves"] * bool(analysis)]
 tabs += ["Before and after lining up"] * bool(analysis and analysis.model.align != "none")
 for tab in lazy_tabs(tabs, "data tabs"):
     if tab == "Smoothed curves" and analysis:
-        chart(smoothed_figure(analysis), "smoothed chart")
+        chart(smoothed_figure(analysis, coloured(space.result)), "smoothed chart")
         text_table(smoothing_listing(analysis))
     elif tab != tabs[0] and analysis:
-        chart(lined_up_figure(analysis), "lined-up chart")
+        chart(lined_up_figure(analysis, coloured(space.result)), "lined-up chart")
     else:
-        chart(raw_figure(cohort), "raw chart")
+        chart(raw_figure(coloured(space.result)), "raw chart")
     note(sampling_note(cohort, MOST_CURVES))

@@ -14,7 +14,15 @@ from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import ask_about_pdpa, draw_refusal
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.sidebar import uploader
-from vesselslope_dashboard.ui.widgets import chart, download, lazy_tabs, method_title, note, table
+from vesselslope_dashboard.ui.widgets import (
+    chart,
+    coloured,
+    download,
+    lazy_tabs,
+    method_title,
+    note,
+    table,
+)
 from vesselslope_dashboard.ui.workspace import Dataset, Workspace, named_file, workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import sampling_note
@@ -97,7 +105,10 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
                 )
             table(scores_listing(scored))
             if not is_saved and scored.scores.shape[1] > 1:
-                chart(scatter_figure(space.result.analysis, 0, 1, scored), "new scatter")
+                chart(
+                    scatter_figure(space.result.analysis, coloured(space.result), 0, 1, scored),
+                    "new scatter",
+                )
                 note(sampling_note(space.cohort, 3 * MOST_POINTS))
                 note(sampling_note(cohort, MOST_POINTS))
         elif tab == "Predicted labels":

@@ -1,9 +1,10 @@
-"""Whether the scores can tell the labels, and where label, rule and classifier part ways."""
+"""Where the groups differ, and whether the scores can tell the labels."""
 
 import numpy as np
 import pandas as pd
 import streamlit as st
 
+from vesselslope import InputError
 from vesselslope.evaluation import (
     N_FOLDS,
     N_REPEATS,
@@ -14,13 +15,18 @@ from vesselslope.evaluation import (
     CrossValidation,
     learnable_labels,
 )
+from vesselslope.groups import adjustable
 from vesselslope.results import is_sample, to_csv
+from vesselslope_dashboard.figures.groups import confusion_figure, groups_figure
+from vesselslope_dashboard.outputs.report import MOST_COMPARED_UNASKED
 from vesselslope_dashboard.ui.classifying import choose_inputs, predicted_listing
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
     asked_for,
+    chart,
     clickable_table,
+    coloured,
     download,
     lazy_tabs,
     measured,
@@ -31,6 +37,13 @@ from vesselslope_dashboard.ui.widgets import (
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import SIMULATED_NOTE
+from vesselslope_dashboard.wording.groups import (
+    METHOD_NOTE,
+    agreement_sentence,
+    groups_sentence,
+    regions_listing,
+    table_listing,
+)
 from vesselslope_dashboard.wording.listings import roster_listing
 
 
@@ -65,7 +78,7 @@ def draw_accuracy(result: CrossValidation) -> None:
         note(f"Guessing gives {1 / len(result.classes):.0%}.")
     with right:
         name = st.selectbox("Confusion matrix for", list(result.predictions), key="confusion")
-        text_table(result.confusion(name).rename_axis("Label ↓ Predicted →").reset_index())
+        chart(confusion_figure(result.confusion(name)), "confusion chart")
 
 
 def draw_disagreements(space: Workspace, result: CrossValidation) -> None:
@@ -98,24 +111,75 @@ def draw_unlabelled(space: Workspace) -> None:
     open_curve(space, clickable_table(listing, "unlabelled"))
 
 
-space = workspace()
-cohort = space.cohort
-draw_header("Patterns" if cohort.is_coronary else "Labels", space)
-classes = learnable_labels(cohort)
-with st.container():
-    if is_sample(cohort):
+def draw_groups(space: Workspace) -> None:
+    cohort, dataset = space.cohort, space.dataset
+    sentence, picture = (
+        st.container(horizontal=True, vertical_alignment="center", wrap=False),
+        st.container(gap="xsmall"),
+    )
+    said = sentence.container(width="stretch")
+    if choices := [name for name in adjustable(cohort) if name != space.group_by]:
+        dataset.adjust = sentence.multiselect(
+            "Adjust for",
+            choices,
+            key=f"adjust {dataset.serial} {space.group_by}",
+            placeholder="Adjust for…",
+            label_visibility="collapsed",
+            persist_state="session",
+            select_all=False,
+            width=250,
+        )
+    result = space.result
+    coloured(result)
+    is_quick = result.is_compared or len(cohort) <= MOST_COMPARED_UNASKED
+    if not asked_for(is_quick, "Compare the groups", type="primary"):
+        return
+    with picture:
+        with progress_bar("Shuffling patients…") as progress:
+            groups = result.compare_groups(progress)
+        said.markdown(f"**{safe.markdown(groups_sentence(groups))}**")
+        chart(groups_figure(groups), "groups chart")
+        note(" ".join([METHOD_NOTE, *groups.notes]))
+    if cohort.is_coronary:
+        measured(result)
+    text_table(table_listing(result))
+    note(agreement_sentence(result))
+    download("This table (CSV)", "group_table.csv", lambda: to_csv(result.group_table))
+    if len(groups.regions):
+        with st.expander(f"Every stretch that differs ({len(groups.regions)})"):
+            text_table(regions_listing(groups))
+
+
+def draw_classifier(space: Workspace, tab: str) -> None:
+    classes = learnable_labels(space.cohort)
+    if is_sample(space.cohort):
         st.warning(SIMULATED_NOTE)
-    if rare := sorted(set(cohort.labels) - {"", *classes}):
+    if rare := sorted(set(space.cohort.labels) - {"", *classes}):
         st.info(
             safe.markdown(
                 f"Too few subjects have these labels, so they are left out: {', '.join(rare[:8])}."
             )
         )
-for tab in lazy_tabs(["Accuracy", "Disagreements", f"Unlabelled {cohort.noun}s"], "pattern tabs"):
     if tab.startswith("Unlabelled"):
         draw_unlabelled(space)
     elif result := tested(space):
-        if tab == "Accuracy":
+        if tab == "Classifier":
             draw_accuracy(result)
         else:
             draw_disagreements(space, result)
+
+
+space = workspace()
+header, noun = st.container(), space.cohort.noun
+tabs = ["Groups", "Classifier", "Disagreements", f"Unlabelled {noun}s"]
+for tab in lazy_tabs(tabs, "pattern tabs"):
+    try:
+        if tab == "Groups":
+            draw_groups(space)
+        else:
+            draw_classifier(space, tab)
+    except InputError as error:
+        st.info(safe.markdown(error))
+# Last, so that its downloads have the comparison just made.
+with header:
+    draw_header("Patterns" if noun == "vessel" else "Labels", space)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import rankdata
 
+from vesselslope import Cohort
 from vesselslope.alignment import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
 from vesselslope.data import FloatArray
-from vesselslope.evaluation import usable_labels
+from vesselslope.groups import FEWEST_PATIENTS, in_order
+from vesselslope.model import SharedAxis
 from vesselslope.results import Analysis
 from vesselslope.terms import describe
 from vesselslope_dashboard.wording.general import feature_label
@@ -48,20 +50,7 @@ def component_sentence(analysis: Analysis, component: int) -> str:
     position = describe(cohort.position_name)
 
     def place(point: int) -> str:
-        if axis.kind == "lesion":
-            side = int(
-                np.searchsorted([MAIN - MAIN_REACH, MAIN, MAIN + MAIN_REACH], model.grid_[point])
-            )
-            return (
-                "the proximal vessel",
-                "the lesion's entry",
-                "the lesion's exit",
-                "the distal vessel",
-            )[side]
-        if axis.kind == "relative":
-            return f"{axis.position[point]:.0f}%"
-        decimals = max(0, 2 - int(np.ceil(np.log10(axis.length))))
-        return f"{axis.position[point]:.{decimals}f} {position.unit}".strip()
+        return place_name(cohort, axis, model.grid_[point])
 
     def effect(point: int) -> str:
         is_up, mean_is_up = shape[point] > 0, model.mean_[index, point] > 0
@@ -88,6 +77,25 @@ def component_sentence(analysis: Analysis, component: int) -> str:
         f"{stretch} of the way along" if axis.kind != "file" else f"{position.label} {stretch}"
     )
     return f"Acts mostly between {stretch}: with a higher score, {name} {effects}."
+
+
+def place_name(cohort: Cohort, axis: SharedAxis, share: float) -> str:
+    """For that share of the way along the axis."""
+    if axis.kind == "lesion":
+        side = int(np.searchsorted([MAIN - MAIN_REACH, MAIN, MAIN + MAIN_REACH], share))
+        return (
+            "the proximal vessel",
+            "the lesion's entry",
+            "the lesion's exit",
+            "the distal vessel",
+        )[side]
+    if axis.kind == "relative":
+        return f"{share:.0%}"
+    decimals, unit = (
+        max(0, 2 - int(np.ceil(np.log10(axis.length)))),
+        describe(cohort.position_name).unit,
+    )
+    return f"{axis.position[0] + share * axis.length:.{decimals}f} {unit}".strip()
 
 
 def _lesion_sentence(analysis: Analysis, component: int) -> str:
@@ -129,7 +137,8 @@ def separation_remark(labels: Sequence[str], values: FloatArray) -> str:
     """Which groups stand apart from the rest; empty without groups to compare."""
     known = np.isfinite(values) & (np.array(labels, object) != "")
     labelled, ranks = np.array(labels, object)[known], rankdata(values[known])
-    if len(names := usable_labels(labelled.tolist())) < 2:
+    names = [name for name in in_order(labels) if np.sum(labelled == name) >= FEWEST_PATIENTS]
+    if len(names) < 2:
         return ""
     # Mann and Whitney's share of pairs, from the group's mean rank.
     shares = {

@@ -4,17 +4,13 @@ from collections.abc import Iterable
 
 from vesselslope import Cohort
 from vesselslope.data import FloatArray
+from vesselslope.groups import RULE_PATTERN
 from vesselslope.model import width_unit
 from vesselslope.results import Analysis
 from vesselslope.terms import ORDER_NAMES, PRESSURE_RATIOS, Quantity, counted, describe
 
 DISCLAIMER = "Research software, not a medical device."
 SIMULATED_NOTE = "Simulated data. These results show nothing about patients."
-RANK_TEST_NOTE = (
-    "Kruskal–Wallis tests, corrected by Holm's method, on labels with at least five members. The "
-    "effect size is the share of a score's ranks that the label explains. Curves of one patient "
-    "count as independent."
-)
 TWIN_METHODS_NOTE = (
     "DMFPCA and DMKL start from the same covariances and by default drop almost nothing, so they "
     "nearly coincide. They part where DMKL keeps only K terms, as under the paper's settings."
@@ -35,6 +31,12 @@ def feature_name(feature: str, among: Iterable[str] = ()) -> str:
 
 def label_name(cohort: Cohort) -> str:
     return "CAD pattern" if cohort.label_name == "pattern" else feature_name(cohort.label_name)
+
+
+def grouping_name(cohort: Cohort, by: str) -> str:
+    if by in cohort.covariates:
+        return by
+    return "Pattern by rule" if by == RULE_PATTERN else label_name(cohort)
 
 
 def position_axis(cohort: Cohort, is_relative: bool = False) -> Quantity:

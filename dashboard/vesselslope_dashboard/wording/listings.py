@@ -4,9 +4,9 @@ import pandas as pd
 
 from vesselslope import Cohort
 from vesselslope.coronary import Vessel
-from vesselslope.evaluation import rank_tests
+from vesselslope.groups import is_categorical
 from vesselslope.results import Analysis, CurveView
-from vesselslope.terms import DIAMETER, METHOD_TITLES, describe
+from vesselslope.terms import DIAMETER, METHOD_TITLES, counted, describe
 from vesselslope_dashboard.wording.general import feature_name, label_name, score_columns
 
 NOTICE_KINDS = {
@@ -106,15 +106,18 @@ def captured_listing(view: CurveView) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def rank_tests_listing(analysis: Analysis) -> pd.DataFrame:
-    tests = rank_tests(analysis.scores, analysis.cohort.labels)
-    return pd.DataFrame(
-        {
-            "Score": tests["component"],
-            "Effect size": [f"{size:.2f}" for size in tests["effect_size"]],
-            "Corrected p": ["< 0.001" if p < 0.001 else f"{p:.3f}" for p in tests["p_holm"]],
-        }
-    )
+def covariates_listing(cohort: Cohort) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            counted(values.nunique(), "value")
+            if is_categorical(values)
+            else f"{values.min():g} to {values.max():g}",
+            values.isna().sum(),
+        )
+        for name, values in cohort.covariates.items()
+    ]
+    return pd.DataFrame(rows, columns=["Covariate", "Holds", "Missing"])
 
 
 def notices_listing(cohort: Cohort) -> pd.DataFrame:

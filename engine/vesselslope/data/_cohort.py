@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
@@ -98,6 +99,8 @@ class Cohort:
         Both in order of first appearance.
     labels, patient_ids
         One for each id; empty text where the file gives none.
+    covariates
+        A row for each id, and a column for each fact that is fixed within a curve.
     notices
         Everything that was converted, excluded or found implausible while reading.
     """
@@ -112,7 +115,10 @@ class Cohort:
     label_name: str = "label"
     notices: tuple[Notice, ...] = ()
     sources: tuple[Source, ...] = ()
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     options: ReadOptions = field(default_factory=ReadOptions)
+    # The sources that hold only labels or covariates.
+    side_files: frozenset[str] = frozenset()
     # By id, where a vessel starts now that its aortic part has been left out.
     ostia: dict[str, float] = field(default_factory=dict)
     # A subset keeps its parent's common domain, so that folds and resamples are comparable.
@@ -127,6 +133,7 @@ class Cohort:
         ids: Sequence[object] | None = None,
         labels: Sequence[object] | None = None,
         patient_ids: Sequence[object] | None = None,
+        covariates: Mapping[str, Sequence[object]] | None = None,
         position_name: str = "position",
         **options: Any,
     ) -> "Cohort":
@@ -137,7 +144,10 @@ class Cohort:
         """
         from vesselslope.reading._arrays import from_arrays
 
-        return from_arrays(features, positions, ids, labels, patient_ids, position_name, options)
+        facts = {} if covariates is None else covariates
+        return from_arrays(
+            features, positions, ids, labels, patient_ids, facts, position_name, options
+        )
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -158,6 +168,7 @@ class Cohort:
             _parent_ranges=Domain.of(self).pooled_ranges,
             ids=[self.ids[index] for index in chosen],
             labels=[self.labels[index] for index in chosen],
+            covariates=self.covariates.iloc[chosen] if len(self.covariates) else self.covariates,
             patient_ids=[self.patient_ids[index] for index in chosen],
             observations={
                 feature: points.of_curves(chosen, len(self))
@@ -208,7 +219,9 @@ class Cohort:
     @property
     def origin(self) -> str:
         """The input's name, to start a message with."""
-        names = [source.name for source in self.sources] or ["The data"]
+        names = [one.name for one in self.sources if one.name not in self.side_files] or [
+            "The data"
+        ]
         return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
     @cached_property

@@ -13,7 +13,6 @@ from vesselslope.evaluation._cross_validation import (
     CrossValidation,
     learnable_labels,
 )
-from vesselslope.evaluation._rank_tests import rank_tests, usable_labels
 
 __all__ = [
     "N_FOLDS",
@@ -27,8 +26,6 @@ __all__ = [
     "close_neighbours",
     "held_out_errors",
     "learnable_labels",
-    "rank_tests",
     "regression",
     "regression_inputs",
-    "usable_labels",
 ]

@@ -28,6 +28,7 @@ def from_arrays(
     ids: Sequence[object] | None,
     labels: Sequence[object] | None,
     patient_ids: Sequence[object] | None,
+    covariates: Mapping[str, Sequence[object]],
     position_name: str,
     options: dict[str, Any],
 ) -> Cohort:
@@ -56,6 +57,9 @@ def from_arrays(
         _NAME, list(zip(names, _texts("patient_ids", patient_ids, shape[0]), strict=True))
     )
     extract.labels = [one for one in enumerate(_texts("labels", labels, shape[0])) if one[1]]
+    for name in covariates:
+        facts = enumerate(_texts(f"values of {quote(name)}", covariates[name], shape[0]))
+        extract.covariates[str(name)] = [one for one in facts if one[1]]
     axis, digest = (
         replace(recognise(position_name), role="position"),
         hashlib.sha256(places.tobytes()),

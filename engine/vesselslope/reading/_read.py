@@ -27,7 +27,7 @@ LAYOUT_NAMES = {
     "long": "a row for each point",
     "rows": "a row for each curve",
     "columns": "a column for each curve",
-    "labels": "a table of labels",
+    "labels": "a table of labels or covariates",
 }
 
 _NO_TABLE = (
@@ -70,8 +70,8 @@ def read_cohort(
         "auto" takes the first for vessels and other lengths, and the second for times and ages.
     columns : {heading or number from 1: role}
         Roles are "id", "position", "coordinate", "diameter", "radius", "area", a pressure ratio
-        such as "qfr", "rfr" or "pressure_ratio", "feature", "label", "patient", "variable",
-        "value" and "ignore".
+        such as "qfr", "rfr" or "pressure_ratio", "feature", "label", "patient", "covariate",
+        "variable", "value" and "ignore".
     where : {heading: value}
         Keep only the rows with that value.
     sheets

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 
-from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._warps import NODES, Warps, rows_at
 from vesselslope.data._cohort import Cohort, Domain, Notice
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.evaluation._comparison import Recommendation, recommend
+from vesselslope.model._axis import SharedAxis, shared_axis
 from vesselslope.model._estimator import BAND_REACH, DerivativeMFPCA, fit_at_most
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._quantities import POSITION_MM
@@ -20,25 +20,6 @@ from vesselslope.terms._quantities import POSITION_MM
 _MOST_AVERAGED = 40
 _MOST_RECALLED = 16
 _Recalled = TypeVar("_Recalled")
-
-
-@dataclass(frozen=True, eq=False)
-class SharedAxis:
-    """How to draw a function of unit position that belongs to the whole cohort.
-
-    Attributes
-    ----------
-    position : (G,)
-    length
-        What a derivative is divided by, once for each order, to be per unit of `position`.
-    kind
-        "file" if `position` is in the file's unit. It is "relative", a percentage, if the curves
-        have different lengths, and "lesion" if it says only where a point lies against the lesions.
-    """
-
-    position: FloatArray
-    length: float
-    kind: Literal["file", "relative", "lesion"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,13 +138,8 @@ class Analysis:
         }
 
     def shared_axis(self, feature: str) -> SharedAxis:
-        percent, aligner = 100 * self.model.grid_, self.model._fitted.scorer.aligner
-        if isinstance(aligner, LesionAligner):
-            return SharedAxis(percent, aligner.length, "lesion")
-        start, length = self._domain.spans(self.cohort, feature)
-        if max(np.ptp(start), np.ptp(length)) > 1e-9 * length[0]:
-            return SharedAxis(percent, 1.0, "relative")
-        return SharedAxis(start[0] + length[0] * self.model.grid_, length[0], "file")
+        aligner = self.model._fitted.scorer.aligner
+        return shared_axis(self.cohort, feature, self._domain, aligner, self.model.grid_)
 
     def profiles(self, rows: slice | IntArray, with_bands: bool = False) -> dict[str, Profiles]:
         fitted, grid, chosen = self.model._fitted, self.model.grid_, self.cohort[rows]

@@ -1,18 +1,16 @@
-"""The one way in: the page, the command line, the report and notebooks all go through a result."""
+"""A cohort with its model, its measures and its groups, and every table of them."""
 
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from vesselslope.coronary._measures import Measures
 from vesselslope.coronary._stent import StentPrediction
@@ -20,16 +18,17 @@ from vesselslope.data._cohort import Cohort
 from vesselslope.data._parallel import Progress
 from vesselslope.evaluation._bootstrap import Bootstrap, bootstrap
 from vesselslope.evaluation._cross_validation import CrossValidation, cross_validate
-from vesselslope.model._estimator import DerivativeMFPCA, fitted_domain
-from vesselslope.reading._read import read_cohort
-from vesselslope.reading.cells._files import Inputs
+from vesselslope.groups._compare import GroupComparison, compare_by_design
+from vesselslope.groups._describe import group_table
+from vesselslope.groups._design import LABEL, RULE_PATTERN, Design, design_for, grouped
+from vesselslope.groups._score_tests import score_tests
+from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.results import _tables as tables
 from vesselslope.results._analysis import Analysis
 from vesselslope.results._curve_view import CurveView
 from vesselslope.results._files import Files, long_csv, to_csv, write_files
 from vesselslope.results._methods import MethodComparison
 from vesselslope.results._sample import is_sample
-from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._names import ALIGNMENTS, METHOD_TITLES, ORDER_NAMES
@@ -37,53 +36,12 @@ from vesselslope.terms._thresholds import Thresholds, applied
 
 # Above this many curves, derivatives.csv keeps every fourth grid point, or it would take gigabytes.
 _MOST_CURVES_IN_FULL = 2000
+_TABULATED = [
+    *("distal_qfr", "ppg", "n_lesions", "steepest_gradient_per_mm", "percent_stenosis"),
+    *("minimum_diameter_mm", "narrowest_diameter_mm", "length_mm"),
+]
 # Measures do not depend on the model, so every result of a cohort shares the last ones made.
 _measured: WeakKeyDictionary[Cohort, tuple[object, Measures]] = WeakKeyDictionary()
-
-
-def analyze(
-    source: "Cohort | Inputs",
-    model: DerivativeMFPCA | None = None,
-    *,
-    thresholds: Thresholds | None = None,
-    allow_fewer: bool | None = None,
-    **reading: Any,
-) -> "Result":
-    """Read, fit and measure.
-
-    Parameters
-    ----------
-    source
-        A cohort, or whatever :func:`read_cohort` takes, with its options as further arguments.
-    model
-        A copy of an unfitted one is fitted. A fitted one only scores the curves.
-    allow_fewer
-        Give fewer components than K if the data hold fewer, and the measures alone for one or two
-        vessels. By default only the default model gives way.
-    """
-    is_fitted = hasattr(model, "eigenvalues_")
-    if model is not None and not isinstance(model, DerivativeMFPCA):
-        raise InputError(f"model must be a DerivativeMFPCA, not a {type(model).__name__}.")
-    if model is not None and is_fitted:
-        reading = (
-            reading if isinstance(source, Cohort) else reading | {"domain": fitted_domain(model)}
-        )
-    if isinstance(source, Cohort) and reading:
-        raise InputError(f"The cohort has been read already, so {listing(reading)} cannot apply.")
-    cohort = source if isinstance(source, Cohort) else read_cohort(source, **reading)
-    thresholds = thresholds or Thresholds()
-    if model is not None and is_fitted:
-        scored = Analysis.score(cohort, model)
-        return Result(scored.cohort, scored, thresholds)
-    allow_fewer = model is None if allow_fewer is None else allow_fewer
-    if allow_fewer and cohort.is_coronary and len(cohort) < FEWEST_CURVES:
-        remark = f"Components need at least {FEWEST_CURVES} vessels, so there are only measures."
-        return Result(cohort, None, thresholds, remark)
-    asked = model or DerivativeMFPCA()
-    analysis, remark = Analysis.fit(cohort, clone(asked), allow_fewer), ""
-    if (kept := analysis.model.n_components) != asked.n_components:
-        remark = f"These data hold only {counted(int(kept), 'component')}, so that is K."
-    return Result(cohort, analysis, thresholds, remark)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +56,8 @@ class Result:
     fit: Analysis | None
     thresholds: Thresholds
     remark: str = ""
+    group_by: str | None = None
+    adjust: tuple[str, ...] = ()
 
     @property
     def analysis(self) -> Analysis:
@@ -207,6 +167,75 @@ class Result:
     def compare_methods(self, methods: Sequence[str] = tuple(METHOD_TITLES)) -> MethodComparison:
         return MethodComparison.of(self.analysis, list(methods))
 
+    @cached_property
+    def grouped(self) -> Cohort:
+        """The cohort with the groups for its labels."""
+        return grouped(self._described, self.group_by or LABEL)
+
+    @cached_property
+    def design(self) -> Design:
+        return design_for(self._described, self.group_by or LABEL, self.adjust)
+
+    def compare_groups(self, progress: Progress | None = None) -> GroupComparison:
+        model = self.analysis.model
+        return self.analysis.recall(
+            ("groups", *self._grouping),
+            lambda: compare_by_design(self.cohort, self.design, model, 0, progress),
+        )
+
+    @property
+    def is_compared(self) -> bool:
+        return ("groups", *self._grouping) in self.analysis.memory
+
+    @cached_property
+    def score_tests(self) -> pd.DataFrame:
+        scores = self.analysis.scores
+        return self.analysis.recall(
+            ("tests", *self._grouping), lambda: score_tests(self.design, scores)
+        )
+
+    @cached_property
+    def group_table(self) -> pd.DataFrame:
+        """Of the clinical measures; or of the scores, where there are none."""
+        is_coronary = self.cohort.is_coronary
+        measures = (
+            self.vessels[_TABULATED]
+            if is_coronary
+            else self.scores.filter(regex="^(score|timing)_")
+        )
+        return group_table(self.cohort, self.design, measures.dropna(axis=1, how="all"))
+
+    @cached_property
+    def group_regions(self) -> pd.DataFrame:
+        return self.compare_groups().regions.copy()
+
+    @cached_property
+    def group_means(self) -> pd.DataFrame:
+        return self.compare_groups().means.copy()
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        """Only those that were chosen, since others may hold names."""
+        chosen = [name for name in (self.group_by, *self.adjust) if name in self.cohort.covariates]
+        values = {name: self.cohort.covariates[name].to_numpy() for name in chosen}
+        return pd.DataFrame({"vessel_id": self.cohort.ids} | values)
+
+    @property
+    def _described(self) -> Cohort:
+        """With the rule's pattern among the covariates, if that is what the groups go by."""
+        if self.group_by != RULE_PATTERN or RULE_PATTERN in self.cohort.covariates:
+            return self.cohort
+        ruled = {RULE_PATTERN: self.vessels[RULE_PATTERN].mask(lambda one: one == "").to_numpy()}
+        return replace(self.cohort, covariates=self.cohort.covariates.assign(**ruled))
+
+    @property
+    def _grouping(self) -> tuple[object, ...]:
+        return (
+            self.group_by or LABEL,
+            self.adjust,
+            self.group_by == RULE_PATTERN and self.thresholds,
+        )
+
     @property
     def settings(self) -> dict[str, object]:
         """As in settings.json."""
@@ -222,6 +251,11 @@ class Result:
         }
         if self.fit:
             record |= self.fit.record | {"derivatives_grid_stride": self._stride}
+        if self.group_by:
+            groups = self.compare_groups()
+            record["groups"] = {
+                name: getattr(groups, name) for name in ("by", "adjust", "p_value", "notes")
+            }
         return record | ({"thresholds": self.limits} if cohort.is_coronary else {})
 
     def files(self, progress: Progress | None = None) -> Files:
@@ -234,7 +268,10 @@ class Result:
             files["derivatives.csv"] = long_csv(pieces)
         if self.bands:
             files["bands.csv"] = [to_csv(tables.bands_table(self.analysis, self.bands))]
-        for name in ("vessels", "lesions", "stenoses") * self.cohort.is_coronary + ("notices",):
+        names = ["vessels", "lesions", "stenoses"] * self.cohort.is_coronary
+        if self.group_by:
+            names += ["group_table", "group_regions", "group_means", "score_tests", "covariates"]
+        for name in [*names, "notices"]:
             files[f"{name}.csv"] = [to_csv(getattr(self, name))]
         files["settings.json"] = [
             json.dumps(self.settings, indent=2, default=np.generic.item).encode() + b"\n"

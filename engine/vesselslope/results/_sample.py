@@ -16,7 +16,7 @@ TEMPLATE = _FOLDER / "template.csv"
 @cache
 def sample_cohort(domain: str) -> Cohort:
     """The only data that visitors share, which lets them share its smoothing too."""
-    return read_cohort(SAMPLE, domain)
+    return read_cohort([SAMPLE, _FOLDER / "simulated_covariates.csv"], domain)
 
 
 def is_sample(cohort: Cohort) -> bool:

@@ -21,7 +21,17 @@ VALUE_ROLES = (*SIZE_ROLES, *PRESSURE_RATIOS, "feature")
 # which would change the components if they were read unasked.
 PRINCIPAL_RATIOS = ("qfr", "ffr", "ifr", "vffr", "uqfr")
 AXIS_ROLES = ("position", "coordinate")
-ROLES = ("id", *AXIS_ROLES, *VALUE_ROLES, "label", "patient", "variable", "value", "ignore")
+ROLES = (
+    "id",
+    *AXIS_ROLES,
+    *VALUE_ROLES,
+    "label",
+    "patient",
+    "covariate",
+    "variable",
+    "value",
+    "ignore",
+)
 CHOICES: dict[str, tuple[str, ...]] = {
     "domain": ("auto", "own", "common"),
     "layout": ("auto", "long", "rows", "columns"),

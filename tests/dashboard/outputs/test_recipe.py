@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -18,9 +19,13 @@ from vesselslope_dashboard.outputs.recipe import command_line, python_lines
 from vesselslope_dashboard.ui.workspace import Settings
 
 ODD = "a, 'b' $(touch x) \"=c"
+STUDY = vessels(16)
+NUMBER = STUDY.vessel_id.str[-2:].astype(int)
 CASES = {
     "coronary": (
-        vessels(12).rename(columns={"qfr": "iFR", "position_mm": ODD}).assign(phase="D"),
+        STUDY.rename(columns={"qfr": "iFR", "position_mm": ODD}).assign(
+            phase="D", arm=NUMBER % 2, **{"-age, $y": NUMBER}
+        ),
         {"columns": {ODD: "position"}, "position_unit": "mm", "where": {"phase": "D"}},
         Settings("dmkl", 3, align="lesion", smoothing=(("ifr", "4 mm"),), noise="independent"),
     ),
@@ -45,6 +50,8 @@ def test_both_recipes_give_the_same_files(case, tmp_path, monkeypatch):
     )
     if case == "other":
         result.bootstrap()
+    if case == "coronary":
+        result = replace(result, group_by="arm", adjust=("-age, $y",))
     with zipfile.ZipFile(io.BytesIO(to_zip(result.files()))) as archive:
         expected = {one: archive.read(one) for one in archive.namelist()}
 

@@ -16,9 +16,9 @@ from vesselslope_dashboard.ui import widgets, workspace
 TABS = {
     "data": ("data tabs", ["Measured curves", "Smoothed curves", "Before and after lining up"]),
     "components": ("component tabs", ["Shapes", "Variation explained", "Try your own scores"]),
-    "scores": ("score tabs", ["Boxplots", "Scatter", "Table"]),
+    "scores": ("score tabs", ["Boxplots", "Tests", "Scatter", "Table"]),
     "vessel": ("vessel tabs", ["One {}", "All {}s", "Thresholds"]),
-    "patterns": ("pattern tabs", ["Accuracy", "Disagreements", "Unlabelled {}s"]),
+    "patterns": ("pattern tabs", ["Groups", "Classifier", "Disagreements", "Unlabelled {}s"]),
     "new": ("new tabs", ["Scores"]),
     "compare": ("compare tabs", ["Components", "Scores", "One {}", "Choose K", "Run time"]),
     "simulation": ("simulation tabs", ["Means"]),
@@ -235,9 +235,22 @@ def test_an_unexpected_error_shows_neither_a_traceback_nor_data(app, monkeypatch
     assert "patient" not in app.error[0].value
 
 
+def test_one_choice_groups_the_colours_the_tests_and_the_downloads(app):
+    assert "group_table.csv" not in space(app).exported.files()
+    assert "κ = 0." in text(visit(app, "patterns"))
+    next(box for box in app.selectbox if box.label == "Group by").set_value("artery").run()
+    assert list(app.table[0].value)[1:] == ["LAD", "LCX", "RCA"]
+    assert set(space(app).result.grouped.labels) == {"LAD", "LCX", "RCA"}
+    exported = b"".join(space(app).exported.files()["covariates.csv"])
+    assert exported.startswith(b"vessel_id,artery\n")
+    next(box for box in app.selectbox if box.label == "Group by").set_value("rule_pattern").run()
+    assert "describes how they differ" in text(app)
+
+
 def test_patterns_are_tested_on_request(app):
-    visit(upload(app, STUDY), "patterns")
+    visit(upload(app, STUDY), "patterns", "Classifier")
     assert not app.table
+    app.session_state["pattern tabs"] = "Classifier"
     press(app, "Test the classifier")
     assert app.table[0].value["Predicted from"].tolist() == [
         "Scores",

@@ -11,7 +11,8 @@ import vesselslope as vs
 from support import long_table, vessels, wavy_table
 from vesselslope.evaluation._comparison import held_out_errors
 from vesselslope.evaluation._cross_validation import WITH_TIMING, cross_validate
-from vesselslope.evaluation._rank_tests import rank_tests
+from vesselslope.groups._design import design_for
+from vesselslope.groups._score_tests import score_tests
 from vesselslope.methods._registry import METHODS
 from vesselslope.results._analysis import Analysis
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
@@ -101,7 +102,9 @@ def test_lining_up_makes_the_components_describe_the_lesions(sample, which):
     own = model.own_derivatives(cohort).estimate
     left = np.sum((own - model.refit(cohort)) ** 2, axis=(0, 2)) / np.sum(own**2, axis=(0, 2))
     assert np.all(left < [0.25, 0.06])
-    assert np.sort(rank_tests(model.scores_, cohort.labels).effect_size)[-2] > 0.4
+    assert (
+        np.sort(score_tests(design_for(cohort, "label", ()), model.scores_).effect_size)[-2] > 0.4
+    )
     assert model.eigenfunctions_[0, 1, 200] < 0  # a higher score is a larger drop
     unlabelled = replace(cohort, labels=[""] * len(cohort))
     np.testing.assert_array_equal(model.fit_transform(unlabelled), model.fit_transform(cohort))

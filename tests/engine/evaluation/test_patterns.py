@@ -2,13 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import chi2, rankdata
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 import vesselslope as vs
 from support import vessels
 from vesselslope.evaluation import _cross_validation as validation
-from vesselslope.evaluation._rank_tests import rank_tests
 
 QUICK = vs.DerivativeMFPCA("direct", smoothing=0.01)
 
@@ -21,18 +19,6 @@ def cohort():
 @pytest.fixture(scope="module")
 def measures(cohort):
     return vs.measure_vessels(cohort)[0]
-
-
-def test_rank_tests_match_the_textbook_formulas():
-    rng = np.random.default_rng(0)
-    group = np.repeat(np.arange(3), 10)
-    scores = rng.normal(size=(30, 3)) + group[:, None] * [0.5, 0, 1.5]
-    labels = [*("abc"[index] for index in group), "", "rare"]
-    table = rank_tests(np.vstack([scores, np.full((2, 3), 9)]), labels)
-    mean_ranks = rankdata(scores, axis=0).reshape(3, 10, 3).mean(axis=1)
-    h = 12 / (30 * 31) * 10 * np.sum((mean_ranks - 15.5) ** 2, axis=0)
-    np.testing.assert_allclose(table.effect_size, h / 29)
-    np.testing.assert_allclose(table.p_holm, chi2.sf(h, 2) * [2, 1, 3])
 
 
 def test_true_labels_beat_chance_and_measures_help(cohort, measures):

@@ -216,7 +216,8 @@ def test_another_study_keeps_its_features_but_not_its_bookkeeping():
         "time",
         "group",
     )
-    assert "Did not use 'site', 'frame', 'weight'" in messages(cohort)
+    assert list(cohort.covariates) == ["site", "weight"]
+    assert "Did not use 'frame'" in messages(cohort)
 
 
 def test_columns_can_be_given_roles_and_units():

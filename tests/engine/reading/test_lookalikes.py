@@ -39,7 +39,10 @@ def test_a_table_of_labels_keeps_its_last_rows_and_its_own_id():
 
 def test_labels_under_an_unknown_heading_can_be_given_their_role():
     labels = named("vessel_id,CAD type\nSIM-001,focal\nSIM-002,mixed\n")
-    assert "Did not use 'CAD type'" in messages(vs.read_cohort([BARE, labels]))
+    unasked = vs.read_cohort([BARE, labels])
+    assert list(unasked.covariates) == ["CAD type"]
+    assert not any(unasked.labels)
+    assert "'CAD type'" in messages(unasked)
     assert vs.read_cohort([BARE, labels], columns={"CAD type": "label"}).labels[:2] == [
         "focal",
         "mixed",

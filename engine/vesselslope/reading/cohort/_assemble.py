@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from vesselslope.data._cohort import Cohort, Observations, Source, joint_extent
 from vesselslope.data._types import IntArray, indices
@@ -13,6 +14,7 @@ from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices, name_sources
 from vesselslope.reading.cells._names import recognise
 from vesselslope.reading.cohort._aorta import start_at_ostia
+from vesselslope.reading.cohort._covariates import gather_covariates
 from vesselslope.reading.cohort._direction import orient
 from vesselslope.reading.cohort._domain import choose_domain
 from vesselslope.reading.cohort._plausibility import flag_unlikely, from_percent, possible
@@ -88,8 +90,12 @@ def assemble(
         if recognise(label_name).key in ("pattern", "label")
         else label_name,
         sources=tuple(sources),
+        covariates=gather_covariates(roster, extracts, curves, origin).set_axis(
+            pd.Index(roster.ids, name="vessel_id")
+        ),
         options=options,
         ostia=ostia,
+        side_files=frozenset(one.source for one in extracts if not one.series),
     )
     # The common domain is set last, so that it is that of the curves that are kept.
     if roster.excluded:

@@ -27,6 +27,7 @@ class Roster:
     labels: list[str] = field(default_factory=list)
     patients: list[str] = field(default_factory=list)
     excluded: dict[int, str] = field(default_factory=dict)
+    by_patient: dict[str, list[int]] = field(default_factory=dict)
     noun: str = "vessel"
 
     def note(self, kind: NoticeKind, curve: int, finding: str) -> None:
@@ -110,32 +111,39 @@ def _gather_patients(roster: Roster, extracts: Sequence[Extract], curves: list[I
             if patient and curve >= 0:
                 found[curve][patient] = None
     roster.patients = _agreed(roster, found, "patient")
+    for curve, patient in enumerate(roster.patients):
+        roster.by_patient.setdefault(patient, []).append(curve)
 
 
 def _gather_labels(roster: Roster, extracts: Sequence[Extract], curves: list[IntArray]) -> None:
     spelling = _label_spellings(extracts, roster.notices)
-    of_patient = defaultdict(list)
-    for curve, patient in enumerate(roster.patients):
-        of_patient[patient].append(curve)
     found: list[dict[str, None]] = [{} for _ in roster.ids]
     for extract, curve_of in zip(extracts, curves, strict=True):
-        unmatched = []
+        meant = curves_meant(roster, extract, curve_of)
         for member, label in extract.labels:
-            vessel, patient = extract.members[member]
-            by_patient = of_patient.get(patient, []) if extract.by_patient else []
-            targets = [curve_of[member]] if curve_of[member] >= 0 else by_patient
-            for curve in targets:
+            for curve in meant[member]:
                 found[curve][spelling[label]] = None
-            if not targets:
-                unmatched.append(vessel)
-        if unmatched:
+        described = {
+            member
+            for facts in (extract.labels, *extract.covariates.values())
+            for member, _ in facts
+        }
+        if unmatched := [extract.members[one][0] for one in sorted(described) if not meant[one]]:
             roster.notices.add(
                 "implausible",
                 extract.source,
-                f"There are labels but no profiles for {listing(unmatched)}. Ids must match "
-                "exactly: '007' is not '7'.",
+                f"There are {'labels' if extract.labels else 'covariates'} but no profiles for "
+                f"{listing(unmatched)}. Ids must match exactly: '007' is not '7'.",
             )
     roster.labels = _agreed(roster, found, "label")
+
+
+def curves_meant(roster: Roster, extract: Extract, curve_of: IntArray) -> list[list[int]]:
+    """For each member of a table, its curve; or, if its id is a patient's, all of theirs."""
+    return [
+        [curve] if curve >= 0 else roster.by_patient.get(name, [])
+        for curve, (name, _) in zip(curve_of.tolist(), extract.members, strict=True)
+    ]
 
 
 def _agreed(roster: Roster, found: list[dict[str, None]], what: str) -> list[str]:

@@ -14,9 +14,10 @@ from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
 from vesselslope.reading.cells._grid import factorise
 from vesselslope.reading.cells._names import Heading, fold, recognise
-from vesselslope.reading.cells._numbers import MISSING, Numbers, parse_numbers
+from vesselslope.reading.cells._numbers import Numbers, parse_numbers
 from vesselslope.reading.cells._times import are_times, parse_times
 from vesselslope.reading.tables._columns import distinct_sample
+from vesselslope.reading.tables._covariates import NOT_GIVEN
 from vesselslope.reading.tables._plan import Plan
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._options import ReadOptions
@@ -38,13 +39,14 @@ class Series:
 
 @dataclass(eq=False)
 class Extract:
-    """A table's content. Series and labels index into the members: each distinct (id, patient)."""
+    """A table's content. Series and facts index into the members: each distinct (id, patient)."""
 
     source: str
     members: list[tuple[str, str]] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     labels: list[tuple[int, str]] = field(default_factory=list)
     label_name: str = ""
+    covariates: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     # A table of labels whose only key is the patient.
     by_patient: bool = False
     # Members that mix several recordings, with the reason.
@@ -108,11 +110,25 @@ def name_members(extract: Extract, ids: Texts, patients: Texts, labels: Texts) -
         extract.members.append((ids.names[vessel], patients.names[patient]))
     member = np.full(len(named), -1)
     member[named] = pairs.indices.to_numpy()
-    labelled = pa.array((member * len(labels.names) + labels.codes)[named & labels.given]).unique()
-    for pair in labelled.to_pylist():
-        index, label = divmod(pair, len(labels.names))
-        extract.labels.append((index, labels.names[label]))
+    extract.labels += _facts(member, labels)
     return member
+
+
+def name_rows(extract: Extract, plan: Plan, ids: Texts, patients: Texts) -> IntArray:
+    """As `name_members`, with the labels and covariates of a table's own columns."""
+    member = name_members(extract, ids, patients, column_texts(plan, "label"))
+    for column in plan.having("covariate"):
+        values = Texts.of(plan.table.column(column), plan.table.source, NOT_GIVEN)
+        name = clean_name(plan.headings[column].name)
+        extract.covariates.setdefault(name, []).extend(_facts(member, values))
+    return member
+
+
+def _facts(member: IntArray, values: Texts) -> list[tuple[int, str]]:
+    """Each distinct pair of a member and a value."""
+    pairs = pa.array((member * len(values.names) + values.codes)[(member >= 0) & values.given])
+    split = (divmod(pair, len(values.names)) for pair in pairs.unique().to_pylist())
+    return [(index, values.names[code]) for index, code in split]
 
 
 def column_texts(plan: Plan, role: str) -> Texts:
@@ -120,7 +136,7 @@ def column_texts(plan: Plan, role: str) -> Texts:
     column = plan.one(role)
     if column is None:
         return Texts.constant("", len(plan.table.rows))
-    missing = frozenset() if role == "id" else MISSING - {"none"}
+    missing = frozenset() if role == "id" else NOT_GIVEN
     return Texts.of(plan.table.column(column), plan.table.source, missing)
 
 

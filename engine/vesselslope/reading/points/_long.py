@@ -23,7 +23,7 @@ from vesselslope.reading.points._extract import (
     as_feature,
     clean_name,
     column_texts,
-    name_members,
+    name_rows,
 )
 from vesselslope.reading.tables._plan import Plan, numbers_replicates
 from vesselslope.terms._errors import InputError, counted, listing, quote
@@ -44,7 +44,7 @@ def extract_labels(plan: Plan) -> Extract:
     extract = Extract(plan.table.source, by_patient=plan.one("id") is None)
     patients = column_texts(plan, "patient")
     ids = patients if plan.one("id") is None else column_texts(plan, "id")
-    name_members(extract, ids, patients, column_texts(plan, "label"))
+    name_rows(extract, plan, ids, patients)
     return extract
 
 
@@ -71,7 +71,7 @@ def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Noti
         columns = _split_by_variable(plan, *value) + columns
     ids = _row_ids(plan, [heading for _, heading in columns], naming, notices)
     patients = _row_patients(plan, ids, notices)
-    member = name_members(extract, ids, patients, column_texts(plan, "label"))
+    member = name_rows(extract, plan, ids, patients)
     position, axis = positions[0] if positions else (np.empty(0), _arc_heading(plan, coordinates))
     if coordinates:
         points = np.column_stack([values for values, _ in coordinates])

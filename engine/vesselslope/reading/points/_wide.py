@@ -19,6 +19,7 @@ from vesselslope.reading.points._extract import (
     as_feature,
     column_texts,
     name_members,
+    name_rows,
 )
 from vesselslope.reading.tables._columns import NUMBERED
 from vesselslope.reading.tables._layout import feature_in_context
@@ -55,7 +56,7 @@ def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notic
             pa.array([_feature_prefix(part["prefix"]) for part in parts]), table.source
         )
         feature_of = names.codes[block.column]
-    member = name_members(extract, ids, patients, column_texts(plan, "label"))
+    member = name_rows(extract, plan, ids, patients)
     features = [
         as_feature(name) if name else _table_feature(plan, options, n_tables, notices)
         for name in names.names

@@ -22,6 +22,7 @@ from vesselslope.reading.tables._columns import (
     is_numeric,
     numbered_columns,
 )
+from vesselslope.reading.tables._covariates import find_covariates
 from vesselslope.reading.tables._layout import guess_layout
 from vesselslope.reading.tables._ratios import further_ratios, is_about_vessels, principal_ratios
 from vesselslope.reading.tables._roles import Company, settle_roles
@@ -34,6 +35,7 @@ from vesselslope.terms._options import (
     ReadOptions,
 )
 
+_LOOSE_LABELS = {"group", "class", "diagnosis"}
 NAME_THE_POSITION = (
     "Name it 'position_mm' if it is in mm, or 'time' if it is one, or give it the role 'position' "
     "in the reading options"
@@ -70,12 +72,28 @@ def plan_tables(tables: Sequence[Table], options: ReadOptions) -> list[Plan]:
     profiles = [plan for plan in plans if plan.layout != "labels" and not plan.problem]
     has_principal = any(principal_ratios(plan.headings) for plan in profiles)
     company = Company(len(tables), bool(profiles), has_principal)
-    return [
+    plans = [
         _plan_table(table, headings, options, company)
         if not profiles or (has_principal and further_ratios(headings))
         else plan
         for plan, (table, headings) in zip(plans, chosen, strict=True)
     ]
+    _keep_one_label(plans)
+    return plans
+
+
+def _keep_one_label(plans: Sequence[Plan]) -> None:
+    """A patient table's 'diagnosis' or 'group' beside the profiles' own labels is a covariate."""
+    own = {
+        plan.headings[i].key
+        for plan in plans
+        if plan.layout != "labels"
+        for i in plan.having("label")
+    }
+    for plan in plans:
+        for index in plan.having("label") if own and plan.layout == "labels" else ():
+            if plan.headings[index].key in _LOOSE_LABELS - own and plan.headings[index].rank >= 0:
+                assign(plan.headings, [index], "covariate")
 
 
 def _plan_table(
@@ -102,6 +120,8 @@ def _plan_table(
             table, headings
         )
     headings = [replace(heading, role=heading.role or "ignore") for heading in headings]
+    if layout != "columns" and table.has_headings:
+        find_covariates(table, headings)
     problem = problem or _what_is_lacking(table, layout, headings)
     return Plan(table, layout, headings, problem or _what_misleads(layout, headings))
 
@@ -112,7 +132,9 @@ def _names_vessels(headings: Sequence[Heading]) -> bool:
 
 
 def _plan_labels(table: Table, headings: list[Heading]) -> None:
-    others = [i for i, h in enumerate(headings) if h.role not in ("id", "patient", "label")]
+    others = [
+        i for i, h in enumerate(headings) if h.role not in ("id", "patient", "label", "covariate")
+    ]
     assign(headings, others, "ignore")
 
 

@@ -1,0 +1,98 @@
+"""False alarms and power of compare_groups in simulation, and its agreement with spm1d.
+
+    python benchmarks/groups.py [RUNS [WORK_FOLDER]]
+
+With a folder, spm1d is installed into an environment there and given the same derivatives.
+"""
+
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import vesselslope as vs
+from peers import environment
+from vesselslope.data._parallel import run_all
+from vesselslope.groups._compare import GRID, _unshrunk
+from vesselslope.groups._permutation import permutation_tests
+from vesselslope.groups._score_tests import score_tests
+from vesselslope.simulation._lesion_shapes import simulate_other_cohort
+from vesselslope.simulation._studies_of_groups import EFFECT_CENTRE, STUDIES
+
+EFFECT = 1.0
+SPM1D = """
+import sys, numpy as np, spm1d
+first, second = np.load(sys.argv[1]).values()
+np.random.seed(0)
+test = spm1d.stats.nonparam.ttest2(second, first).inference(0.05, two_tailed=True, iterations=5000)
+np.savez(sys.argv[2], t=test.z, threshold=test.zstar)
+"""
+
+
+def one_run(name, run, effect):
+    study, rng = STUDIES[name], np.random.default_rng([run, bool(effect)])
+    cohort = study.draw(rng, effect)
+    groups = vs.compare_groups(cohort, study.by, study.adjust, seed=run)
+    if effect:
+        hits = groups.regions.query(
+            f"feature == 'x1' and start - 0.05 <= {EFFECT_CENTRE} <= end + 0.05"
+        )
+        return {"study": name, "power": len(hits) > 0}
+    row = {"study": name, "false alarms": groups.p_value <= 0.05}
+    if not study.confounded:  # the true mean slope is then zero in each group
+        row["band covers"] = (
+            (groups.means.lower * groups.means.upper <= 0).groupby(groups.means.group).all().mean()
+        )
+    if study.spread == 1:
+        tests = score_tests(groups.design, vs.DerivativeMFPCA("direct").fit_transform(cohort), run)
+        row["scores' false alarms"] = tests[["p_level", "p_spread"]].min(axis=None) <= 0.05
+    return row
+
+
+def vessels_run(run):
+    """Vessels, whose slopes are far from normal, in unequal groups that mean nothing."""
+    rng = np.random.default_rng(run)
+    cohort = vs.read_cohort(simulate_other_cohort(48, rng))
+    cohort = replace(cohort, labels=["A"] * 34 + ["B"] * 14)
+    model = vs.DerivativeMFPCA(align=("none", "lesion")[run % 2])
+    found = vs.compare_groups(cohort, model=model, seed=run)
+    return {"study": "vessels, aligned or not", "false alarms": found.p_value <= 0.05}
+
+
+def beside_spm1d(folder):
+    cohort = STUDIES["one curve each"].draw(np.random.default_rng(0), EFFECT)
+    cohort = replace(cohort, features=["x1"], observations={"x1": cohort.observations["x1"]})
+    groups = vs.compare_groups(cohort, "arm")
+    slopes = _unshrunk(vs.DerivativeMFPCA()._smooth(cohort).features[0], 1)
+    is_second = (cohort.covariates["arm"] == "B").to_numpy()
+    np.savez(folder / "slopes.npz", slopes[~is_second], slopes[is_second])
+    command = [environment(folder, "spm1d"), "-c", SPM1D, "slopes.npz", "spm1d.npz"]
+    subprocess.run(command, cwd=folder, check=True)
+    theirs = np.load(folder / "spm1d.npz")
+    ours = permutation_tests(groups.design, slopes, np.random.default_rng(0))
+    print(f"t differs from spm1d's by up to {abs(ours.statistics[0] - theirs['t']).max():.1e}")
+    print(
+        "spm1d:",
+        GRID[abs(theirs["t"]) > theirs["threshold"]],
+        "ours:",
+        GRID[ours.p_values[0] <= 0.05],
+    )
+
+
+def main(n_runs=500, folder=None):
+    runs = range(int(n_runs))
+    tasks = [partial(one_run, name, run, 0) for name in STUDIES for run in runs]
+    tasks += [partial(one_run, name, run, EFFECT) for name in STUDIES for run in runs[::5]]
+    rows = pd.DataFrame(run_all([*tasks, *(partial(vessels_run, run) for run in runs)], -1, None))
+    shares = 100 * rows.set_index("study").astype(float).groupby("study", sort=False).mean()
+    print(shares.to_string(float_format="{:.1f}".format, na_rep=""))
+    if folder:
+        beside_spm1d(Path(folder).resolve())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

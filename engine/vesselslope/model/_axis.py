@@ -1,0 +1,42 @@
+"""The axis that a whole cohort's functions are drawn on."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from vesselslope.alignment._lesion import LesionAligner
+from vesselslope.alignment._stage import Aligner
+from vesselslope.data._cohort import Cohort, Domain
+from vesselslope.data._types import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class SharedAxis:
+    """How to draw a function of unit position.
+
+    Attributes
+    ----------
+    position : (G,)
+    length
+        What a derivative is divided by, once for each order, to be per unit of `position`.
+    kind
+        "file" if `position` is in the file's unit. It is "relative", a percentage, if the curves
+        have different lengths, and "lesion" if it says only where a point lies against the lesions.
+    """
+
+    position: FloatArray
+    length: float
+    kind: Literal["file", "relative", "lesion"]
+    is_aligned: bool
+
+
+def shared_axis(
+    cohort: Cohort, feature: str, domain: Domain, aligner: Aligner | None, grid: FloatArray
+) -> SharedAxis:
+    if isinstance(aligner, LesionAligner):
+        return SharedAxis(100 * grid, aligner.length, "lesion", True)
+    start, length = domain.spans(cohort, feature)
+    if max(np.ptp(start), np.ptp(length)) > 1e-9 * length[0]:
+        return SharedAxis(100 * grid, 1.0, "relative", aligner is not None)
+    return SharedAxis(start[0] + length[0] * grid, length[0], "file", aligner is not None)

@@ -1,0 +1,59 @@
+"""Gather each curve's covariates from every table. They may hold names, so no notice quotes one."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import pandas as pd
+import pyarrow as pa
+
+from vesselslope.data._types import IntArray
+from vesselslope.reading.cells._names import fold
+from vesselslope.reading.cells._numbers import looks_numeric, parse_numbers, shows_decimal
+from vesselslope.reading.cohort._roster import Roster, curves_meant
+from vesselslope.reading.points._extract import Extract
+from vesselslope.terms._errors import InputError, counted, quote
+
+
+def gather_covariates(
+    roster: Roster, extracts: Sequence[Extract], curves: list[IntArray], origin: str
+) -> pd.DataFrame:
+    names: dict[str, str] = {}
+    found: dict[str, dict[int, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
+    for extract, curve_of in zip(extracts, curves, strict=True):
+        meant = curves_meant(roster, extract, curve_of) if extract.covariates else []
+        for name, facts in extract.covariates.items():
+            values = found[names.setdefault(fold(name), name)]
+            for member, text in facts:
+                for curve in meant[member]:
+                    values[curve].setdefault(fold(text), text)
+    table = {}
+    for name, values in found.items():
+        agreed = {curve: texts.popitem()[1] for curve, texts in values.items() if len(texts) == 1}
+        for curve in values.keys() - agreed.keys():
+            finding = f"it has more than one {quote(name)}, so it was given none"
+            roster.note("implausible", curve, f"{finding}. Keep one in the file")
+        if agreed:
+            texts = [agreed.get(curve, "") for curve in range(len(roster.ids))]
+            table[name] = _typed(name, texts, roster, origin)
+    return pd.DataFrame(table, index=range(len(roster.ids)))
+
+
+def _typed(
+    name: str, texts: list[str], roster: Roster, origin: str
+) -> "pd.Series[float] | pd.Series[str]":
+    """Numbers if all are, and otherwise text. Codes such as 007 and numbers in doubt stay text."""
+    given, cells = list(filter(None, texts)), pa.array(texts, pa.string())
+    if all(looks_numeric(text) and not (text[0] == "0" and text[1:2].isdigit()) for text in given):
+        try:
+            numbers = parse_numbers(cells, "auto", False, shows_decimal(cells, ","), str)
+            if not numbers.unreadable.any():
+                return pd.Series(numbers.values)
+        except InputError:
+            pass
+    usual = {fold(text): text for text, _ in reversed(Counter(given).most_common())}
+    if n_respelled := sum(usual[fold(text)] != text for text in given):
+        message = (
+            f"In {quote(name)}, gave {counted(n_respelled, 'value')} their commonest capitals."
+        )
+        roster.notices.add("converted", origin, message)
+    return pd.Series([usual.get(fold(text)) for text in texts], dtype=object)

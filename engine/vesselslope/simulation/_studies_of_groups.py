@@ -1,0 +1,83 @@
+"""Simulated studies of groups, with or without a true difference in their mean slopes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from vesselslope.data._cohort import Cohort
+from vesselslope.simulation._trial import gridded_cohort, thin
+
+EFFECT_CENTRE, EFFECT_WIDTH = 0.6, 0.05
+_POSITION = np.linspace(0, 1, 41)
+
+
+@dataclass(frozen=True)
+class Study:
+    """Who is in which group, and how they vary.
+
+    Attributes
+    ----------
+    share, spread
+        The second group's share of the subjects, and how many times the first's its SD is.
+    within
+        "paired" if each patient has a curve in each group, and "mixed" if each curve has its own.
+    confounded
+        Age differs between the groups, changes the slopes, and is adjusted for.
+    """
+
+    n_patients: int = 60
+    most_curves: int = 1
+    share: float = 0.5
+    spread: float = 1.0
+    within: str = ""
+    confounded: bool = False
+    points: tuple[int, int] = (41, 41)
+    by: str = "arm"
+
+    @property
+    def adjust(self) -> tuple[str, ...]:
+        return ("age",) * self.confounded
+
+    def draw(self, rng: np.random.Generator, effect: float = 0.0) -> Cohort:
+        """`effect` is the height of a step in the second group's first feature."""
+        sizes = rng.integers(self.most_curves, size=self.n_patients) + 1
+        patient = np.repeat(np.arange(self.n_patients), 2 if self.within == "paired" else sizes)
+        arm = {
+            "": patient < self.share * self.n_patients,
+            "paired": np.arange(len(patient)) % 2 == 1,
+            "mixed": rng.random(len(patient)) < self.share,
+        }[self.within]
+        age = rng.normal(60, 8, self.n_patients)[patient] + 10 * arm * self.confounded
+        dose = rng.exponential(size=self.n_patients)[patient] + 0.05 * age * self.confounded
+        harmonic = np.arange(1, 7)[:, None]
+        waves = np.sin(np.pi * harmonic * _POSITION + harmonic) / harmonic**1.5
+        # A patient's curves share most of their variance, and the scores are skewed.
+        shared, own = rng.gamma(4, 0.5, (2, len(patient), 2, 6)) - 2
+        values = (
+            (0.8 * shared[patient] + 0.6 * own)
+            @ waves
+            * np.where(arm, self.spread, 1)[:, None, None]
+        )
+        values += 0.1 * self.confounded * (age - 60)[:, None, None] * np.sin(5 * _POSITION)
+        step = (1 + np.tanh((_POSITION - EFFECT_CENTRE) / EFFECT_WIDTH)) / 2
+        values[:, 0] += effect * np.outer(arm if self.by == "arm" else dose / 2, step)
+        values += rng.normal(0, 0.3, values.shape)
+        cohort = gridded_cohort(_POSITION, values, thin(values.shape, self.points, rng))
+        facts = pd.DataFrame(
+            {"arm": np.where(arm, "B", "A"), "age": age, "dose": dose}, index=cohort.ids
+        )
+        return replace(cohort, patient_ids=list(map(str, patient)), covariates=facts)
+
+
+STUDIES = {
+    "one curve each": Study(),
+    "clustered": Study(most_curves=3),
+    "small group more variable": Study(80, 3, share=0.25, spread=2),
+    "small group less variable": Study(80, 3, share=0.25, spread=0.5),
+    "paired": Study(30, within="paired", spread=1.5),
+    "varies within patients": Study(50, 3, share=0.35, within="mixed"),
+    "confounded": Study(80, 2, confounded=True),
+    "numeric, confounded": Study(80, 2, confounded=True, by="dose"),
+    "sparse": Study(100, points=(6, 10)),
+}
