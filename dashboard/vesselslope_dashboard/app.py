@@ -5,11 +5,11 @@ from streamlit.navigation.page import StreamlitPage
 
 from vesselslope import Cohort, InputError
 from vesselslope.smoothing import FEWEST_CURVES
-from vesselslope.terms import unexpected
 from vesselslope_dashboard.resources import PACKAGE
 from vesselslope_dashboard.ui.header import DATA_PAGE, VESSEL_PAGE
 from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
 from vesselslope_dashboard.ui.sidebar import draw_sidebar
+from vesselslope_dashboard.ui.widgets import errors_explained
 from vesselslope_dashboard.ui.workspace import workspace
 from vesselslope_dashboard.wording import safe_text as safe
 
@@ -41,17 +41,15 @@ def main() -> None:
     st.set_page_config("vesselslope", str(PACKAGE / "icon.svg"), "wide")
     st.logo(str(PACKAGE / "logo.svg"), icon_image=str(PACKAGE / "icon.svg"))
     space = workspace()
-    try:
-        draw_sidebar(space)
-        st.navigation(pages(space.cohort), position="top").run()
-    except InputError as error:
-        st.info(safe.markdown(error))
-        if space.cohort.is_coronary:
-            st.page_link(
-                VESSEL_PAGE, label="See each vessel's own measures", icon=":material/arrow_forward:"
-            )
-    except Exception as error:
-        st.error(safe.markdown(unexpected(error)))
+    with errors_explained():
+        try:
+            draw_sidebar(space)
+            st.navigation(pages(space.cohort), position="top").run()
+        except InputError as error:
+            st.info(safe.markdown(error))
+            if space.cohort.is_coronary:
+                label, icon = "See each vessel's own measures", ":material/arrow_forward:"
+                st.page_link(VESSEL_PAGE, label=label, icon=icon)
 
 
 main()

@@ -57,7 +57,9 @@ def launch_chromium(playwright):
 class Visitor:
     def __init__(self, browser, url, width=1366, height=768, theme="light"):
         viewport = {"width": width, "height": height}
-        self.context = browser.new_context(viewport=viewport, color_scheme=theme)
+        self.context = browser.new_context(
+            viewport=viewport, color_scheme=theme, ignore_https_errors=True
+        )
         self.context.set_default_timeout(
             int(os.environ.get("VESSELSLOPE_BROWSER_TIMEOUT_MS", 90_000))
         )

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import time
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import fields
@@ -10,15 +9,14 @@ from typing import Any
 
 import vesselslope
 from vesselslope import DerivativeMFPCA, InputError, Thresholds, load_model
-from vesselslope.data import Progress
 from vesselslope.model import fitted_domain, whole_number
 from vesselslope.reading import build_cohort, survey
 from vesselslope.results import model_json, to_csv, write_files
 from vesselslope.simulation import run_study, summarise
 from vesselslope.smoothing import FEWEST_CURVES
 from vesselslope.terms import PAPER_K, RANGES, ReadOptions, counted, listing, paper_settings
+from vesselslope_dashboard.cli.terminal import progress, say
 
-_LONG_SECONDS = 0.5
 _MODEL_FLAGS = (
     "method",
     "k",
@@ -43,22 +41,6 @@ _OPTIONAL_FILES = (
 )
 
 
-def say(message: str) -> None:
-    """To standard error, with nothing that a terminal would obey."""
-    print("".join(letter if letter.isprintable() else " " for letter in message), file=sys.stderr)
-
-
-def _progress(text: str) -> Progress:
-    """Shown only on a terminal, and only once the work has proved to be long."""
-    started = time.monotonic()
-
-    def show(share: float) -> None:
-        if sys.stderr.isatty() and time.monotonic() - started > _LONG_SECONDS:
-            print(f"\r\033[K{text} {share:.0%}\r", end="", file=sys.stderr, flush=True)
-
-    return show
-
-
 def analyze(args: Namespace) -> None:
     thresholds, saved = _thresholds(dict(args.threshold or ())), _saved_model(args)
     cohort = build_cohort(survey(args.files, _reading_options(args, saved)))
@@ -73,11 +55,11 @@ def analyze(args: Namespace) -> None:
         allow_fewer=allow_fewer,
     )
     if cohort.is_coronary:
-        result.measure(_progress("Measuring"))
-    notes = result.compare_groups(_progress("Comparing")).notes if result.group_by else []
+        result.measure(progress("Measuring"), n_jobs=-1)
+    notes = result.compare_groups(progress("Comparing")).notes if result.group_by else []
     if args.bands:
-        result.bootstrap(n_jobs=-1, progress=_progress("Resampling"))
-    files = result.files(_progress("Writing"))
+        result.bootstrap(n_jobs=-1, progress=progress("Resampling"))
+    files = result.files(progress("Writing"))
     if args.report or args.vessel is not None:
         from vesselslope_dashboard.plots import report  # Plotly is slow to load
 
@@ -107,7 +89,7 @@ def simulate(args: Namespace) -> None:
     seed = whole_number("--seed", args.seed, 0, 2**32 - 1)
     n_jobs = -1 if args.jobs is None else whole_number("--jobs", args.jobs, 1, 1024)
     settings, methods = (list(dict.fromkeys(names)) for names in (args.settings, args.methods))
-    results = run_study(settings, methods, n_runs, seed, n_jobs, _progress("Simulating"))
+    results = run_study(settings, methods, n_runs, seed, n_jobs, progress("Simulating"))
     summary = summarise(results)
     print(f"Simulated data: means over {counted(n_runs, 'run')}, seed {seed}.")
     print(summary.to_string(index=False, float_format="{:.3f}".format))

@@ -4,13 +4,17 @@ import gc
 import importlib
 import tomllib
 from collections.abc import Iterator, Mapping
+from importlib.metadata import version
 
 from streamlit.web import cli
 
-from vesselslope import DerivativeMFPCA
+from vesselslope import DerivativeMFPCA, InputError
 from vesselslope.results import sample_cohort
 from vesselslope_dashboard.resources import CONFIG, PACKAGE
-from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
+from vesselslope_dashboard.ui.forgetting import can_sweep, start_sweeping
+from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine, leaks
+
+_KNOWN_TO_HOLD = "streamlit==1.68.0 starlette==1.11.0"
 
 
 def launch(port: int | None, open_browser: bool, proxy_host: str | None) -> None:
@@ -20,10 +24,22 @@ def launch(port: int | None, open_browser: bool, proxy_host: str | None) -> None
         config["server"]["port"] = port
     if proxy_host:
         config["server"]["allowedHosts"].append(proxy_host)
-        config["server"]["corsAllowedOrigins"] = [f"https://{proxy_host}"]
+        in_a_url = f"[{proxy_host}]" if ":" in proxy_host else proxy_host
+        config["server"]["corsAllowedOrigins"] = [f"https://{in_a_url}"]
     keep_data_on_this_machine()
+    _require_privacy()
+    start_sweeping(config["server"]["disconnectedSessionTTL"])
     _warm_up()
     cli.main(["run", str(PACKAGE / "app.py"), *_flags(config)], prog_name="vesselslope")
+
+
+def _require_privacy() -> None:
+    if faults := leaks() + ["keep closed tabs' data in memory"] * (not can_sweep()):
+        raise InputError(
+            f"the dashboard was not started, because Streamlit {version('streamlit')} with "
+            f"Starlette {version('starlette')} would {' and '.join(faults)}. Upgrade vesselslope, "
+            f"or run: pip install {_KNOWN_TO_HOLD}"
+        )
 
 
 def _flags(config: Mapping[str, object], prefix: str = "--") -> Iterator[str]:

@@ -1,9 +1,11 @@
 """The vesselslope command: its arguments, and how it ends."""
 
 import argparse
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import vesselslope
 from vesselslope import InputError
@@ -18,22 +20,13 @@ from vesselslope.terms import (
     STUDIED_METHODS,
     unexpected,
 )
+from vesselslope_dashboard.cli.terminal import say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(arguments)
-    # Each front end is imported only when used: the dashboard's libraries are slow to load.
-    if args.command is None:
-        from vesselslope_dashboard.cli.launcher import launch
-
-        launch(args.port, not args.no_browser, args.proxy_host)
-        return 0
-    from vesselslope_dashboard.cli.commands import analyze, say, simulate
-
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            {"analyze": analyze, "simulate": simulate}[args.command](args)
+        _run(args)
     except InputError as error:
         say(f"vesselslope: {error}")
         return 2
@@ -48,6 +41,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _run(args: argparse.Namespace) -> None:
+    # Each front end is imported only when used: their libraries are slow to load.
+    if args.command is None:
+        from vesselslope_dashboard.cli.launcher import launch
+
+        launch(args.port, not args.no_browser, args.proxy_host)
+        return
+    from vesselslope_dashboard.cli.commands import analyze, simulate
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        {"analyze": analyze, "simulate": simulate}[args.command](args)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="vesselslope",
@@ -58,7 +65,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=vesselslope.__version__)
     parser.add_argument("--port", type=_port, metavar="N", help="default: 8501, or the next free")
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
-    parser.add_argument("--proxy-host", metavar="NAME", help="the name of a proxy in front of it")
+    parser.add_argument(
+        "--proxy-host",
+        type=_host,
+        metavar="NAME",
+        help="the name or address of a proxy in front of it",
+    )
     commands = parser.add_subparsers(dest="command")
     analyze = commands.add_parser("analyze", help="write the tables for files", allow_abbrev=False)
     _add_analysis_arguments(analyze)
@@ -165,6 +177,22 @@ def _port(text: str) -> int:
     if not text.isdecimal() or not 1 <= int(text) <= 65535:
         raise argparse.ArgumentTypeError("a port is a number from 1 to 65535")
     return int(text)
+
+
+def _host(text: str) -> str:
+    """Streamlit compares names alone, so a scheme and a port make no difference."""
+    try:
+        address = urlsplit(text if "//" in text else f"//{text}")
+        name, _ = address.hostname or "", address.port
+    except ValueError:
+        name = ""
+    if not re.fullmatch(r"[\w.:*-]+", name):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like https://vessels.example:8443")
+    if address.path.strip("/"):
+        raise argparse.ArgumentTypeError(
+            f"the page must be at the root of {name}, and not under {address.path}"
+        )
+    return name
 
 
 def _count_or_share(text: str) -> float:

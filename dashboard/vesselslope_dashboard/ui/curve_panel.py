@@ -12,7 +12,7 @@ from vesselslope.results import Analysis, CurveView
 from vesselslope_dashboard.figures.scores import standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.outputs.report import vessel_report
-from vesselslope_dashboard.ui.widgets import chart, download, note, text_table
+from vesselslope_dashboard.ui.widgets import chart, download, errors_explained, note, text_table
 from vesselslope_dashboard.ui.workspace import Dataset
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.listings import (
@@ -86,12 +86,9 @@ def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> 
     st.html("<style>.st-key-curve > div:first-child { min-width: min(100%, 440px); }</style>")
     with st.container(horizontal=True, key="curve"):
         picture, details = st.container(width="stretch"), st.container(width=290)
-    stents: list[tuple[float, float]] = []
     with details:
-        if view.vessel and view.vessel.pullback and view.vessel.ruling:
-            with st.container(border=True, gap="xsmall"):
-                key = f"{dataset.serial} {curve}"
-                stents = _draw_stent(view, view.vessel, view.vessel.pullback, key)
+        stent_slot = st.container()
+        if view.vessel and view.vessel.ruling:
             with st.container(border=True):
                 st.markdown(safe.markdown(view.vessel.ruling.reason))
                 if view.vessel.lesions:
@@ -99,21 +96,34 @@ def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> 
         if view.vessel and view.vessel.lumen and view.vessel.lumen.stenoses:
             with st.container(border=True):
                 text_table(stenoses_listing(cohort, view.vessel))
-        download(
-            f"Report on this {cohort.noun}",
-            "report.html",
-            lambda: vessel_report(result, cohort.ids[curve], stents),
-        )
         if analysis:
             with st.container(border=True):
                 _draw_scores(view, analysis)
-    with picture:
-        chart(vessel_figure(view, stents), "vessel chart")
-        if analysis:
-            note(
-                "The 95% band allows for measurement noise, but not for "
-                "detail finer than the smoothing."
-            )
+    with stent_slot:
+        _draw_what_a_stent_changes(result, view, f"{dataset.serial} {curve}", picture.container())
+    if analysis:
+        picture.caption(
+            "The 95% band allows for measurement noise, but not for detail finer than the "
+            "smoothing."
+        )
+
+
+@st.fragment
+def _draw_what_a_stent_changes(
+    result: Result, view: CurveView, key: str, picture: DeltaGenerator
+) -> None:
+    cohort, stents = view.cohort, []
+    with errors_explained():
+        if view.vessel and view.vessel.pullback and view.vessel.ruling:
+            with st.container(border=True, gap="xsmall"):
+                stents = _draw_stent(view, view.vessel, view.vessel.pullback, key)
+        with picture:
+            chart(vessel_figure(view, stents), "vessel chart")
+        download(
+            f"Report on this {cohort.noun}",
+            "report.html",
+            lambda: vessel_report(result, cohort.ids[view.curve], stents),
+        )
 
 
 def _draw_numbers(row: DeltaGenerator, numbers: Sequence[KeyNumber]) -> None:

@@ -11,6 +11,7 @@ from vesselslope.groups import groupings
 from vesselslope.model import width_unit
 from vesselslope.smoothing import ROUGHNESS_RANGE
 from vesselslope.terms import ALIGNMENTS, METHOD_SUMMARIES, METHOD_TITLES, PAPER_K
+from vesselslope_dashboard.ui.forgetting import forget_this_visitor
 from vesselslope_dashboard.ui.widgets import method_title
 from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
@@ -48,6 +49,7 @@ def draw_sidebar(space: Workspace) -> None:
         if space.upload.files and not st.session_state["upload"] and not space.is_switching_page:
             space.upload.offer([])
         space.is_switching_page = False
+        _offer_to_clear(space)
         # The features are needed below, so the domain is taken before its own widget is drawn.
         space.domain = st.session_state.get("domain", "auto")
         space.upload.read(space.domain)
@@ -98,6 +100,17 @@ def draw_sidebar(space: Workspace) -> None:
             more = _more_settings(space.cohort)
         st.caption(DISCLAIMER)
     space.settings = Settings(method, n_components, order, align, **more)
+
+
+def _offer_to_clear(space: Workspace) -> None:
+    with st.container():  # always there, so that the controls below keep their place
+        if space.has_uploaded and st.button(
+            "Clear my data",
+            icon=":material/delete:",
+            type="tertiary",
+            help="Removes your uploads and every result from the server's memory.",
+        ):
+            forget_this_visitor()
 
 
 def _choose_alignment(cohort: Cohort) -> str:

@@ -9,10 +9,10 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from vesselslope import Cohort, Result
+from vesselslope import Cohort, InputError, Result
 from vesselslope.data import Progress
 from vesselslope.groups import RULE_PATTERN
-from vesselslope.terms import METHOD_TITLES
+from vesselslope.terms import METHOD_TITLES, unexpected
 from vesselslope_dashboard.figures.canvas import CONFIG
 from vesselslope_dashboard.wording import safe_text as safe
 
@@ -117,7 +117,18 @@ def coloured(result: Result) -> Cohort:
 
 def measured(result: Result) -> pd.DataFrame:
     with progress_bar("Measuring every vessel…") as progress:
-        return result.measure(progress).vessels
+        return result.measure(progress, N_WORKERS).vessels
+
+
+@contextmanager
+def errors_explained() -> Iterator[None]:
+    """Around every script and fragment, so that no traceback reaches the page or the log."""
+    try:
+        yield
+    except InputError as error:
+        st.info(safe.markdown(error))
+    except Exception as error:
+        st.error(safe.markdown(unexpected(error)))
 
 
 @contextmanager

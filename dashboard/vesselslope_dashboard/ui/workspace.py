@@ -152,6 +152,7 @@ def named_file(name: str, data: bytes) -> io.BytesIO:
 class Workspace:
     upload: Intake = field(default_factory=Intake)
     newcomers: Intake = field(default_factory=Intake)
+    saved_model: tuple[str, DerivativeMFPCA] | None = None
     settings: Settings = field(default_factory=Settings)
     chosen_thresholds: dict[str, float] = field(default_factory=dict)
     group_by: str = LABEL
@@ -166,6 +167,10 @@ class Workspace:
         if self.domain not in self._samples:
             self._samples[self.domain] = Dataset(sample_cohort(self.domain))
         return self._samples[self.domain]
+
+    @property
+    def has_uploaded(self) -> bool:
+        return bool(self.upload.files or self.newcomers.files or self.saved_model)
 
     @property
     def thresholds(self) -> Thresholds:

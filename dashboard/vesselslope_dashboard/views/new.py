@@ -29,15 +29,15 @@ from vesselslope_dashboard.wording.general import sampling_note
 from vesselslope_dashboard.wording.listings import scores_listing
 
 # An uploader on a page forgets its files when the page is left, so what it gave is kept apart.
-SAVED_KEY, ROUND_KEY = "saved model", "uploaders"
+ROUND_KEY = "uploaders"
 
 
 def take_model(key: str) -> None:
     if (file := st.session_state[key]) is None:
-        st.session_state.pop(SAVED_KEY, None)
+        workspace().saved_model = None
         return
     try:
-        st.session_state[SAVED_KEY] = (
+        workspace().saved_model = (
             file.name,
             load_model(named_file(file.name, file.getvalue())),
         )
@@ -47,7 +47,7 @@ def take_model(key: str) -> None:
 
 def start_again(space: Workspace) -> None:
     space.newcomers.offer([])
-    st.session_state.pop(SAVED_KEY, None)
+    space.saved_model = None
     st.session_state[ROUND_KEY] += 1
 
 
@@ -68,7 +68,7 @@ def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
     )
     if error := st.session_state.pop("model error", ""):
         st.error(safe.markdown(error))
-    name, saved = st.session_state.get(SAVED_KEY, ("", None))
+    name, saved = space.saved_model or ("", None)
     if not saved:
         reference = f"{space.cohort.origin} ({space.result.summary})"
         reference += ", which is simulated" * is_sample(space.cohort)

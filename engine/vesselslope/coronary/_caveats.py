@@ -7,6 +7,7 @@ import numpy as np
 from vesselslope.coronary._lesions import Lesion
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._short import diff
 from vesselslope.data._cohort import Cohort, Observations
 from vesselslope.data._rises import clear_rise
 from vesselslope.terms._indices import UNSTATED_PDPA
@@ -32,7 +33,7 @@ def coverage_caveats(name: str, points: Observations, first: float, last: float)
     """Stretches of a vessel that runs from `first` to `last` mm where one profile says nothing."""
     if (late := points.position[0] - first) > _COARSE_STEP_MM:
         yield f"{name} starts {late:.0f} mm after the vessel does, so disease there is missed."
-    if (widest := np.diff(points.position).max()) > _COARSE_STEP_MM:
+    if (widest := diff(points.position).max()) > _COARSE_STEP_MM:
         yield f"{name} points are up to {widest:.0f} mm apart, which can hide or blur a lesion."
     if (short := last - points.position[-1]) > _COARSE_STEP_MM:
         yield f"{name} ends {short:.0f} mm before the vessel does, so disease there is missed."
@@ -45,7 +46,7 @@ def pullback_caveats(
         yield f"The pullback starts at {pullback.ratio[0]:.2f}. The pattern omits that loss."
     if clear_rise(points.value):
         yield "The pullback rises, which it should not. The measures ignore the rise."
-    before, last = -np.diff(points.value[-3:])
+    before, last = -diff(points.value[-3:])
     is_near = points.position[-1] - points.position[-2] <= _NEIGHBOURLY_MM
     if is_near and last > _LONE_RATIO_STEP + 3 * abs(before):
         yield f"The distal value rests on the last point alone, which is {last:.2f} below the rest."
@@ -105,8 +106,8 @@ def lumen_caveats(
 def _heavy_scatter(lumen: Lumen, points: Observations, mm_per_unit: float) -> Observations | None:
     """Frames that jump away from both neighbours, as failed contours and the heartbeat give."""
     size = np.interp(points.position[1:], lumen.position, lumen.reference)
-    is_near = mm_per_unit * np.diff(points.position) <= _FRAME_MM
-    jumps = np.diff(points.value) / size
+    is_near = mm_per_unit * diff(points.position) <= _FRAME_MM
+    jumps = diff(points.value) / size
     large = np.sign(jumps) * (is_near & (abs(jumps) > _STRAY_SHARE))
     strays = np.flatnonzero(large[1:] * large[:-1] < 0) + 1
     spans = strays[_FEWEST_STRAYS - 1 :] - strays[: 1 - _FEWEST_STRAYS]

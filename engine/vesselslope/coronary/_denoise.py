@@ -8,6 +8,7 @@ straightens the rest. Noise-free data come back unchanged.
 import numpy as np
 from scipy.linalg import lapack
 
+from vesselslope.coronary._short import diff, quantile
 from vesselslope.data._types import FloatArray
 
 _ITERATIONS = 12
@@ -18,10 +19,10 @@ _MAD_TO_SD = 1.4826
 
 def rounding_step(position: FloatArray, value: FloatArray) -> float:
     """0.01 if every value has two decimals, and so on; 0 if rounding has left no trace."""
-    slopes = np.diff(value) / np.diff(position)
-    bends = np.diff(slopes)
+    slopes = diff(value) / diff(position)
+    bends = diff(slopes)
     # Rounding makes the slope jitter up and down. Straight pieces of round numbers are exact.
-    if not np.any(bends[1:] * bends[:-1] < -1e-12 * np.mean(slopes**2)):
+    if not (bends[1:] * bends[:-1] < -1e-12 * (slopes @ slopes) / len(slopes)).any():
         return 0.0
     for step in (0.01, 0.001, 0.0001):
         if np.abs(value / step - np.rint(value / step)).max() < 1e-4:
@@ -31,17 +32,15 @@ def rounding_step(position: FloatArray, value: FloatArray) -> float:
 
 def noise_level(position: FloatArray, value: FloatArray) -> float:
     """A robust SD of how far each point lies from the chord between its neighbours."""
-    gaps = np.diff(position)
+    gaps = diff(position)
     before = gaps[1:] / (gaps[1:] + gaps[:-1])
     misses = value[1:-1] - before * value[:-2] - (1 - before) * value[2:]
-    return float(
-        _MAD_TO_SD * np.median(np.abs(misses) / np.sqrt(1 + before**2 + (1 - before) ** 2))
-    )
+    return float(_MAD_TO_SD * quantile(np.abs(misses) / np.sqrt(1 + before**2 + (1 - before) ** 2)))
 
 
 def thinned(position: FloatArray, value: FloatArray, step: float) -> tuple[FloatArray, FloatArray]:
     """Average points that are closer than `step`; bends between them would swamp the arithmetic."""
-    if np.diff(position).min() >= step / 2:
+    if diff(position).min() >= step / 2:
         return position, value
     inner = np.rint((position[1:-1] - position[0]) / step)
     # The ends stay where they are, so that the vessel keeps its length.
@@ -57,43 +56,48 @@ def trend_filter(position: FloatArray, value: FloatArray, noise: float, reach: f
     """Keep the bends that stand out from `noise` over a length of about `reach`."""
     if noise <= 1e-9 * np.abs(value).max() or len(value) < 4:
         return value
-    gaps = np.diff(position)
-    points_in_reach = max(reach / gaps.mean(), 1.0)
+    gaps = diff(position)
+    points_in_reach = max(reach * len(gaps) / (position[-1] - position[0]), 1.0)
     # The change of slope that noise alone gives between two neighbouring stretches.
     chance = noise / (reach * np.sqrt(points_in_reach))
-    price = noise**2 / chance
-    stencil = _bend_stencil(gaps)
-    weights = np.full(len(value) - 2, price / (2 * _REAL_BEND * chance))
+    price, real = noise**2 / chance, _REAL_BEND * chance
+    bending = Bending(gaps)
+    bending.weights[:] = price / (2 * real)
     for _ in range(_ITERATIONS):
-        fit = _penalised_fit(value, np.ones(len(value)), stencil, weights)
-        bends = np.abs(np.diff(np.diff(fit) / gaps))
-        weights = price / ((bends + 1e-3 * chance) * (1 + bends / (_REAL_BEND * chance)))
+        fit = bending.fit(value)
+        bends = np.abs(diff(diff(fit) / gaps))
+        np.divide(price * real, (bends + 1e-3 * chance) * (bends + real), out=bending.weights)
     return fit
 
 
-def stiff_fit(
-    position: FloatArray, value: FloatArray, trust: FloatArray, reach: float
-) -> FloatArray:
-    """A smoothing spline that bends over about `reach`, through the points with `trust`."""
-    gaps = np.diff(position)
-    weights = reach**4 / gaps.mean() * 2 / (gaps[1:] + gaps[:-1])
-    return _penalised_fit(value, trust, _bend_stencil(gaps), weights)
+def stiff_spline(position: FloatArray, reach: float) -> "Bending":
+    """A smoothing spline that bends over about `reach`."""
+    gaps = diff(position)
+    bending = Bending(gaps)
+    bending.weights[:] = reach**4 / gaps.mean() * 2 / (gaps[1:] + gaps[:-1])
+    return bending
 
 
-def _bend_stencil(gaps: FloatArray) -> FloatArray:
-    """(3, M - 2) the multipliers of three neighbouring values that give the change of slope."""
-    return np.array([1 / gaps[:-1], -1 / gaps[:-1] - 1 / gaps[1:], 1 / gaps[1:]])
+class Bending:
+    """Least squares that also charges each squared change of slope its (M - 2,) `weights`."""
 
+    def __init__(self, gaps: FloatArray) -> None:
+        n_bends, inverse = len(gaps) - 1, 1 / gaps
+        stencil = np.array([inverse[:-1], -inverse[:-1] - inverse[1:], inverse[1:]])
+        # A point is the last, middle and first of three bends: what each adds to its three bands.
+        self._shares = np.zeros((3, 3, n_bends + 2))
+        for place in range(3):
+            self._shares[2 - place, : 3 - place, place : place + n_bends] = (
+                stencil[place] * stencil[place:]
+            )
+        padded = np.zeros(n_bends + 4)
+        self.weights = padded[2:-2]
+        self._of_each_point = np.ndarray((3, n_bends + 2), float, padded, 0, padded.strides * 2)
 
-def _penalised_fit(
-    value: FloatArray, trust: FloatArray, stencil: FloatArray, weights: FloatArray
-) -> FloatArray:
-    """Minimise the trusted squared errors plus the weighted squared changes of slope."""
-    bands, weighted, n_bends = np.zeros((3, len(value))), stencil * weights, len(weights)
-    bands[0] = trust
-    for row in range(3):
-        bands[: 3 - row, row : row + n_bends] += weighted[row] * stencil[row:]
-    _, fit, failed = lapack.dpbsv(bands, (trust * value)[:, None], lower=1)
-    if failed:
-        raise np.linalg.LinAlgError("a penalised profile is not positive definite")
-    return np.asarray(fit[:, 0], float)
+    def fit(self, value: FloatArray, trust: FloatArray | None = None) -> FloatArray:
+        bands = np.einsum("pbm,pm->bm", self._shares, self._of_each_point)
+        bands[0] += 1.0 if trust is None else trust
+        _, fit, failed = lapack.dpbsv(bands, value if trust is None else trust * value, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError("a penalised profile is not positive definite")
+        return np.asarray(fit, float)

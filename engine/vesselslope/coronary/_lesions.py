@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from vesselslope.coronary._pullback import ROUNDING_SLACK, Pullback
+from vesselslope.coronary._short import run_edges
 from vesselslope.terms._errors import counted
 from vesselslope.terms._thresholds import Thresholds
 
@@ -51,8 +52,8 @@ def find_lesions(pullback: Pullback, thresholds: Thresholds) -> list[Lesion]:
 def _mark_out(pullback: Pullback, window: _Stretch, thresholds: Thresholds) -> _Stretch:
     """The steep stretches in a window, largest first, until together they make a focal drop."""
     steep = pullback.gradient > thresholds.focal_drop / thresholds.focal_window_mm
-    edges = pullback.position[np.flatnonzero(np.diff(steep, prepend=False, append=False))]
-    cores = [(a, b) for a, b in edges.reshape(-1, 2).tolist() if a < window[1] and b > window[0]]
+    edges = pullback.position[run_edges(steep)]
+    cores = [(a, b) for a, b in edges.tolist() if a < window[1] and b > window[0]]
     start, end = np.inf, -np.inf
     for core in sorted(cores, key=lambda core: -pullback.drop(*core)):
         first, last = _with_shoulders(pullback, core, thresholds)
@@ -66,10 +67,10 @@ def _with_shoulders(pullback: Pullback, core: _Stretch, thresholds: Thresholds) 
     position, gradient = pullback.position, pullback.gradient
     ends = []
     for edge, outwards in zip(core, (-1, 1), strict=True):
-        beyond = sorted(edge + outwards * _SHOULDER_MM * np.array([1.0, 2.0]))
+        beyond = sorted(edge + outwards * _SHOULDER_MM * times for times in (1, 2))
         background = pullback.drop(*beyond) / _SHOULDER_MM
         least = max(thresholds.disease_gradient, _SHOULDER_CONTRAST * background)
-        point = int(np.searchsorted(position, edge))
+        point = int(position.searchsorted(edge))
         while (
             0 <= (following := point + outwards) < len(position)
             and abs(position[following] - edge) <= _SHOULDER_MM

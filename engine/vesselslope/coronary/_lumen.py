@@ -69,7 +69,7 @@ class Lumen:
         ]
         # Judged on the number as it is shown.
         stenoses = [one for one in found if round(one.percent) >= least_percent]
-        worst = max(found, key=lambda one: one.percent)
+        worst = max(found, key=lambda one: round(one.percent, 6))
         return cls(position, smooth, reference, steps, stenoses, worst)
 
     @property
@@ -90,7 +90,8 @@ def _narrowings(
 ) -> list[tuple[int, int, int]]:
     """The throat, first and last point of the deepest narrowing, and of any others near `least`."""
     # The narrowest point of a tapering vessel is often just its end, so go by the reference.
-    depth = 1 - diameter / reference
+    # Rounded, so that of equal depths the first is taken on every machine.
+    depth = (1 - diameter / reference).round(9)
     peaks: list[int] = []
     free = np.ones(len(depth), bool)
     while free.any():
@@ -105,8 +106,8 @@ def _narrowings(
     saddles = [one + int(depth[one:other].argmin()) for one, other in pairwise(peaks)]
     narrowings = []
     for peak, (low, high) in zip(peaks, pairwise([0, *saddles, len(depth) - 1]), strict=True):
-        core = position[list(_run_about(peak, depth > _CORE_SHARE * depth[peak]))]
-        within_reach = abs(position - core.mean()) <= np.ptp(core) / 2 + _SHOULDER_MM
+        begins, ends = position[list(_run_about(peak, depth > _CORE_SHARE * depth[peak]))]
+        within_reach = abs(position - (begins + ends) / 2) <= (ends - begins) / 2 + _SHOULDER_MM
         is_narrowed = depth > min(1 - HEALTHY_RANGE[0], _CORE_SHARE * depth[peak])
         first, last = _run_about(peak, within_reach & is_narrowed)
         first, last = max(first - 1, low), min(last + 1, high)
@@ -118,7 +119,7 @@ def _narrowings(
 
 def _run_about(point: int, flags: BoolArray) -> tuple[int, int]:
     """The first and last of the unbroken run of true flags on either side of `point`."""
-    before, after = np.flatnonzero(~flags[:point]), np.flatnonzero(~flags[point + 1 :])
+    before, after = (~flags[:point]).nonzero()[0], (~flags[point + 1 :]).nonzero()[0]
     return (
         int(before[-1]) + 1 if len(before) else 0,
         point + int(after[0]) if len(after) else len(flags) - 1,

@@ -1,6 +1,8 @@
 """Every vessel's measures, as the exported tables."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from vesselslope.coronary._lumen import Stenosis
 from vesselslope.coronary._vessel import Vessel, measure_vessel
 from vesselslope.data._cohort import Cohort, require_cohort
-from vesselslope.data._parallel import Progress
+from vesselslope.data._parallel import Progress, run_all
 from vesselslope.terms._errors import InputError
 from vesselslope.terms._quantities import DIAMETER, describe
 from vesselslope.terms._thresholds import Thresholds
@@ -33,6 +35,8 @@ STENOSIS_COLUMNS = [
     *("vessel_id", "position_mm", "start_mm", "end_mm"),
     *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
 ]
+# Vessels in a task, and in the smallest cohort for which starting workers saves time.
+_PART, _FEWEST_TO_SHARE = 200, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +49,25 @@ class Measures:
 
     @classmethod
     def of(
-        cls, cohort: Cohort, thresholds: Thresholds, progress: Progress | None = None
+        cls,
+        cohort: Cohort,
+        thresholds: Thresholds,
+        progress: Progress | None = None,
+        n_jobs: int = 1,
     ) -> "Measures":
         if not require_cohort(cohort).is_coronary:
             raise InputError(
                 f"{cohort.origin}: there is no diameter or pressure ratio to measure. "
                 "Give a column one of those roles in the reading options."
             )
-        rows, lesions, stenoses = [], [], []
-        for curve, vessel_id in enumerate(cohort.ids):
-            vessel = measure_vessel(cohort, curve, thresholds)
-            rows.append(_row(cohort, curve, vessel))
-            lesions += [(vessel_id, *astuple(lesion)) for lesion in vessel.lesions]
-            stenoses += [
-                {"vessel_id": vessel_id} | _stenosis_row(cohort, vessel, one)
-                for one in (vessel.lumen.stenoses if vessel.lumen else ())
-            ]
-            if progress and curve % 200 == 0:
-                progress(curve / len(cohort))
+        tasks = [
+            partial(_rows, _part(cohort, start), thresholds)
+            for start in range(0, len(cohort), _PART)
+        ]
+        parts = run_all(tasks, n_jobs if len(cohort) >= _FEWEST_TO_SHARE else 1, progress)
+        rows, lesions, stenoses = (
+            [row for part in parts for row in part[kind]] for kind in range(3)
+        )
         return cls(
             pd.DataFrame(rows, columns=VESSEL_COLUMNS),
             pd.DataFrame(lesions, columns=LESION_COLUMNS),
@@ -71,14 +76,48 @@ class Measures:
 
 
 def measure_vessels(
-    cohort: Cohort, thresholds: Thresholds | None = None, *, progress: Progress | None = None
+    cohort: Cohort,
+    thresholds: Thresholds | None = None,
+    *,
+    n_jobs: int = 1,
+    progress: Progress | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables exported as vessels.csv and lesions.csv. What does not apply is left empty.
 
     Each vessel is measured from its own points alone, so no model or other vessel affects it.
     """
-    measures = Measures.of(cohort, thresholds or Thresholds(), progress)
+    measures = Measures.of(cohort, thresholds or Thresholds(), progress, n_jobs)
     return measures.vessels, measures.lesions
+
+
+def _part(cohort: Cohort, start: int) -> Cohort:
+    """Only what the measures read, in views, where indexing a cohort would copy it."""
+    own, observations = slice(start, start + _PART), {}
+    for feature, whole in cohort.observations.items():
+        points = whole.where(slice(*whole.curve.searchsorted((own.start, own.stop))))
+        observations[feature] = replace(points, curve=points.curve - start)
+    return Cohort(
+        cohort.ids[own],
+        cohort.features,
+        observations,
+        cohort.labels[own],
+        [],
+        position_name=cohort.position_name,
+        ostia=cohort.ostia,
+    )
+
+
+def _rows(cohort: Cohort, thresholds: Thresholds) -> tuple[list[Any], list[Any], list[Any]]:
+    rows, lesions, stenoses = [], [], []
+    for curve, vessel_id in enumerate(cohort.ids):
+        vessel = measure_vessel(cohort, curve, thresholds)
+        rows.append(_row(cohort, curve, vessel))
+        lesions += [(vessel_id, *vars(lesion).values()) for lesion in vessel.lesions]
+        stenoses += [
+            {"vessel_id": vessel_id} | _stenosis_row(cohort, vessel, one)
+            for one in (vessel.lumen.stenoses if vessel.lumen else ())
+        ]
+    return rows, lesions, stenoses
 
 
 def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
@@ -93,7 +132,7 @@ def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
         "significant": {True: "yes", False: "no", None: ""}[vessel.is_significant],
     }
     if vessel.in_mm:
-        row["length_mm"] = np.ptp(cohort.extent[curve])
+        row["length_mm"] = cohort.extent[curve, 1] - cohort.extent[curve, 0]
     if vessel.pullback:
         row["distal_qfr"] = vessel.pullback.distal
     if vessel.pullback and vessel.ruling:

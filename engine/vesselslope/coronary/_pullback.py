@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from vesselslope.coronary._denoise import noise_level, rounding_step, thinned, trend_filter
+from vesselslope.coronary._short import clip, diff
 from vesselslope.data._types import FloatArray
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._thresholds import Thresholds
@@ -32,7 +33,7 @@ class Pullback:
     def of(cls, position: FloatArray, ratio: FloatArray, mm_per_unit: float = 1.0) -> "Pullback":
         rounding, last = rounding_step(position, ratio), float(ratio[-1])
         # A computed pullback only falls. Its last value is then the one its owner knows.
-        only_falls = bool(np.all(np.diff(ratio) <= 0))
+        only_falls = bool(diff(ratio).max() <= 0)
         position, ratio = thinned(position, ratio, _FINEST_STEP_MM / mm_per_unit)
         noise = 0.0 if only_falls else noise_level(position, ratio)
         # Neighbours round alike, so rounding is taken at its largest and not at its SD.
@@ -49,19 +50,22 @@ class Pullback:
     @cached_property
     def gradient(self) -> FloatArray:
         """(M - 1,) the loss per mm along each piece."""
-        return -np.diff(self.ratio) / np.diff(self.position)
+        return -diff(self.ratio) / diff(self.position)
 
     def at(self, position: FloatArray | float) -> FloatArray:
         return np.asarray(np.interp(position, self.position, self.ratio), float)
 
     def drop(self, start: float, end: float) -> float:
-        return float(self.at(start) - self.at(end))
+        before, after = self.at(np.array([start, end])).tolist()
+        return float(before - after)
 
     def largest_drop(self, window: float) -> tuple[float, float]:
         """The most that is lost over that length, and where that stretch starts."""
         # The loss is piecewise linear in the start, so it peaks with one end on a point.
         latest = max(self.position[-1] - window, self.position[0])
-        starts = np.clip(np.r_[self.position, self.position - window], self.position[0], latest)
+        starts = clip(
+            np.concatenate([self.position, self.position - window]), self.position[0], latest
+        )
         drops = self.at(starts) - self.at(starts + window)
         return float(drops.max()), float(starts[drops.argmax()])
 
@@ -76,14 +80,14 @@ class Pullback:
         stretch = np.cumsum(gradient < 0.7 * gradient[best])
         around = pieces[(stretch == stretch[best]) & (gradient >= 0.7 * gradient[best])]
         losses = self.ratio[around] - self.ratio[around + 1] + 1e-15
-        return float(gradient[best]), float(np.average(middles[around], weights=losses))
+        return float(gradient[best]), float(middles[around] @ losses / losses.sum())
 
     def diseased_length(
         self, gradient: float, outside: Sequence[tuple[float, float]] = ()
     ) -> float:
-        lengths = np.diff(self.position)
+        lengths = diff(self.position)
         for start, end in outside:
-            lengths -= np.diff(np.clip(self.position, start, end))
+            lengths -= diff(clip(self.position, start, end))
         return float(lengths[self.gradient >= gradient - ROUNDING_SLACK].sum())
 
     def ppg(self, thresholds: Thresholds) -> float:
@@ -97,11 +101,11 @@ class Pullback:
 
     def stented(self, segments: Sequence[tuple[float, float]]) -> "Pullback":
         """The pullback with the loss inside the segments added back. Flow is taken as unchanged."""
-        edges = np.clip(np.ravel(segments), self.position[0], self.position[-1])
+        edges = clip(np.ravel(segments), self.position[0], self.position[-1])
         position = np.union1d(self.position, edges)
         middles, ratio = (position[1:] + position[:-1]) / 2, self.at(position)
         covered = np.zeros(len(middles), bool)
         for start, end in segments:
             covered |= (middles > start) & (middles < end)
-        regained = np.r_[0, np.cumsum(-np.diff(ratio) * covered)]
+        regained = np.concatenate([[0], (-diff(ratio) * covered).cumsum()])
         return Pullback(position, ratio + regained, min(self.distal + regained[-1], ratio[0]))

@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import isotonic_regression
 from scipy.signal import find_peaks
 
-from vesselslope.coronary._denoise import stiff_fit
+from vesselslope.coronary._denoise import stiff_spline
+from vesselslope.coronary._short import clip, diff, evenly, quantile, run_edges
 from vesselslope.data._types import FloatArray
 
 # The taper cannot bend within this length, which is that of a long lesion.
@@ -50,27 +51,26 @@ def fit_reference(position: FloatArray, diameter: FloatArray) -> tuple[FloatArra
 
 def _widest_healthy(position: FloatArray, diameter: FloatArray) -> float:
     """The lumen at the start, unless that is narrower than much of the rest."""
-    at_start = np.median(diameter[position <= position[0] + _START_MM])
-    return float(max(at_start, np.quantile(diameter, 0.75)))
+    at_start = quantile(diameter[position <= position[0] + _START_MM])
+    return float(max(at_start, quantile(diameter, 0.75)))
 
 
 def _find_steps(position: FloatArray, diameter: FloatArray) -> tuple[list[Step], FloatArray]:
     """The steps, and (M,) the share of the vessel's size that those so far have left."""
-    even = np.linspace(position[0], position[-1], int(np.ptp(position) / _GRID_MM) + 2)
+    even = evenly(position[0], position[-1], int((position[-1] - position[0]) / _GRID_MM) + 2)
     gap = even[1] - even[0]
     sharp = np.log(np.interp(even, position, diameter))
     size = gaussian_filter1d(sharp, _BLUR_MM / gap, mode="nearest")
-    falls = -np.diff(size)
-    taper = max(float(np.median(falls)), 0.0)
+    falls = -diff(size)
+    taper = max(quantile(falls), 0.0)
     excess, untapered = falls - taper, size + taper * np.arange(len(size))
     widest_beyond = np.maximum.accumulate(size[::-1])[::-1]
     falling = excess > _STEP_SLOPE * gap
     # A pause parts a step from a stenosis just beyond it.
     pauses, found = find_peaks(-excess, prominence=0)
     falling[pauses[excess[pauses] < _PAUSE * found["prominences"]]] = False
-    edges = np.flatnonzero(np.diff(falling, prepend=False, append=False))
     steps, lost = [], np.zeros(len(even))
-    for start, end in edges.reshape(-1, 2).tolist():
+    for start, end in run_edges(falling).tolist():
         total = excess[start:end].sum()
         if (
             total < _LEAST_STEP
@@ -82,7 +82,7 @@ def _find_steps(position: FloatArray, diameter: FloatArray) -> tuple[list[Step],
         fall = _healthy_level(untapered[: start + 1], round(_TAPER_MM / gap)) - untapered[end]
         if fall >= _LEAST_STEP:
             done = np.maximum.accumulate(sharp[start] - sharp[start : end + 1])
-            share = np.clip(1 - (done[-1] - done) / min(done[-1], size[start] - size[end]), 0, 1)
+            share = clip(1 - (done[-1] - done) / min(done[-1], size[start] - size[end]), 0, 1)
             lost[start:end] += fall * share[:-1]
             lost[end:] += fall
             steps.append(Step(float(even[start + excess[start:end].argmax()]), 1 - np.exp(-fall)))
@@ -101,19 +101,18 @@ def _healthy_level(upstream: FloatArray, reach: int) -> float:
 
 def _taper(position: FloatArray, diameter: FloatArray) -> FloatArray:
     """A stiff curve that never widens, refitted without the stretches that fall well below it."""
-    even = np.linspace(position[0], position[-1], _TAPER_POINTS)
+    even = evenly(position[0], position[-1], _TAPER_POINTS)
     lumen = np.interp(even, position, diameter)
     # An aneurysm would lift the reference, and make a stenosis of the healthy lumen beside it.
     usable = np.where(lumen > BULGE * _widest_healthy(position, diameter), 1e-3, 1.0)
     trust = usable
-    reach = min(_TAPER_MM, 5 * (position[-1] - position[0]))
+    spline = stiff_spline(even, min(_TAPER_MM, 5 * (position[-1] - position[0])))
+    narrowest = lumen.min()
     for _ in range(_PASSES):
-        taper = isotonic_regression(
-            stiff_fit(even, lumen, trust, reach), weights=trust, increasing=False
-        ).x
-        taper = np.maximum(taper, lumen.min())
+        taper = isotonic_regression(spline.fit(lumen, trust), weights=trust, increasing=False).x
+        taper = np.maximum(taper, narrowest)
         healthy = (lumen >= HEALTHY_RANGE[0] * taper) & (lumen <= HEALTHY_RANGE[1] * taper)
         previous, trust = trust, usable * np.where(healthy, 1.0, np.where(lumen > taper, 0.3, 1e-3))
-        if np.array_equal(previous, trust):
+        if (previous == trust).all():
             break
     return np.asarray(np.interp(position, even, taper), float)

@@ -13,6 +13,7 @@ from vesselslope.coronary._caveats import (
 from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, rule_on
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._short import diff
 from vesselslope.data._cohort import Cohort, Observations
 from vesselslope.terms._indices import borrowed_note
 from vesselslope.terms._quantities import DIAMETER, POSITION_MM, PRESSURE_RATIOS, describe
@@ -81,7 +82,8 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
         points, label = cohort.observations[feature].of_curve(curve), describe(feature).label
         name = label if feature in PRESSURE_RATIOS else label.capitalize()
         # Points a hair apart are one point as far as a vessel's shape goes.
-        if len(np.unique(np.rint(2 * scale * (points.position - first)))) < _FEWEST_POINTS:
+        moves = diff(np.rint(2 * scale * (points.position - first)))
+        if np.count_nonzero(moves) + 1 < _FEWEST_POINTS:
             caveats.append(f"{name} has too few points to be measured.")
             return None
         if in_mm:

@@ -36,7 +36,7 @@ class Observations:
         return Observations(self.curve[keep], self.position[keep], self.value[keep])
 
     def of_curve(self, index: int) -> "Observations":
-        start, stop = np.searchsorted(self.curve, [index, index + 1])
+        start, stop = self.curve.searchsorted((index, index + 1))
         return self.where(slice(start, stop))
 
     def counts(self, n_curves: int) -> IntArray:

@@ -1,14 +1,27 @@
 """Independent tasks on several cores, with progress."""
 
-from collections.abc import Callable, Sequence
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import closing
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from loky import ProcessPoolExecutor, cpu_count
 from threadpoolctl import ThreadpoolController
+
+from vesselslope.terms._errors import InputError
 
 Result = TypeVar("Result")
 Progress = Callable[[float], object]
+
+# An idle worker ends after this many seconds, and gives its memory back.
+_IDLE_SECONDS = 120
+_SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+_pools: dict[int, ProcessPoolExecutor] = {}
+_pools_lock = threading.Lock()
 
 
 def one_thread() -> Any:
@@ -20,16 +33,61 @@ def one_thread() -> Any:
 
 
 def run_all(
-    tasks: Sequence[Callable[[], Result]], n_jobs: int, progress: Progress | None
+    tasks: Sequence[Callable[[], Result]], n_jobs: int | None, progress: Progress | None
 ) -> list[Result]:
-    # With no size limit joblib keeps arrays in memory, and writes no patient data to disk.
-    workers = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    """As in scikit-learn, `n_jobs=-1` takes every core, and -2 all but one."""
+    if n_jobs == 0:
+        raise InputError("n_jobs is 0. Give a number of workers, or -1 for every core.")
+    n_workers = n_jobs or 1
+    if n_workers < 0:
+        n_workers = max(cpu_count() + 1 + n_workers, 1)
     results = []
-    for result in workers(delayed(_run)(task) for task in tasks):
-        results.append(result)
-        if progress:
-            progress(len(results) / len(tasks))
+    with closing(_in_order(tasks, n_workers)) as finished:
+        for result in finished:
+            results.append(result)
+            if progress:
+                progress(len(results) / len(tasks))
     return results
+
+
+def _in_order(
+    tasks: Sequence[Callable[[], Result]], n_workers: int
+) -> Generator[Result, None, None]:
+    """Jobs share the workers. Each queues a few tasks at a time, so that they take turns, and
+    one that is abandoned withdraws its own tasks and no others."""
+    if n_workers == 1:
+        yield from map(_run, tasks)
+        return
+    with _pools_lock:
+        if n_workers not in _pools:
+            _pools[n_workers] = ProcessPoolExecutor(
+                n_workers, timeout=_IDLE_SECONDS, initializer=_start_worker, env=_SINGLE_THREADED
+            )
+        pool = _pools[n_workers]
+    queued: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            queued.append(pool.submit(_run, task))
+            if len(queued) == 2 * n_workers:
+                yield queued.popleft().result()
+        while queued:
+            yield queued.popleft().result()
+    except BrokenExecutor:
+        with _pools_lock:
+            if _pools.get(n_workers) is pool:
+                del _pools[n_workers]
+        raise InputError(
+            "A worker process was stopped, most likely for lack of memory. Try again, and if it "
+            "happens again use fewer curves or fewer workers."
+        ) from None
+    finally:
+        for future in queued:
+            future.cancel()
+
+
+def _start_worker() -> None:
+    # Ctrl-C reaches the workers too, and each would print a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _run(task: Callable[[], Result]) -> Result:

@@ -28,7 +28,8 @@ def to_zip(files: Files) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         for name, pieces in files.items():
-            with archive.open(name, "w") as member:
+            # A member's size is not known until it is written, and may pass 2 GB.
+            with archive.open(name, "w", force_zip64=True) as member:
                 member.writelines(pieces)
     return buffer.getvalue()
 

@@ -106,10 +106,10 @@ class Result:
         """The thresholds as they hold for the cohort's index."""
         return applied(self.thresholds, self.cohort.ratio_index)
 
-    def measure(self, progress: Progress | None = None) -> Measures:
+    def measure(self, progress: Progress | None = None, n_jobs: int = 1) -> Measures:
         limits, measures = _measured.get(self.cohort, (None, None))
         if measures is None or limits != self.limits:
-            measures = Measures.of(self.cohort, self.thresholds, progress)
+            measures = Measures.of(self.cohort, self.thresholds, progress, n_jobs)
             _measured[self.cohort] = self.limits, measures
         return measures
 

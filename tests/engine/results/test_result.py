@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.model_selection import cross_val_score
 import vesselslope as vs
 from support import assert_same_cohort, long_table, messages, vessels, wavy_table
 from vesselslope.coronary import _measures
+from vesselslope.results import to_zip
 
 STUDY = vessels(12)
 
@@ -138,3 +140,19 @@ def test_the_classifier_works_in_cross_val_score(sample, scoring):
     labels = cohort.labels if scoring else None
     folds = cross_val_score(classifier, cohort, labels, cv=3, scoring=scoring, error_score="raise")
     assert folds.mean() > (-0.7 if scoring == "neg_log_loss" else 0.75)
+
+
+def test_a_zip_holds_members_past_the_plain_format_s_limit(monkeypatch):
+    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 1000)  # in place of 2 GB
+    pieces = [np.random.default_rng(0).bytes(900)] * 3
+    with zipfile.ZipFile(io.BytesIO(to_zip({"large.csv": pieces}))) as archive:
+        assert archive.read("large.csv") == b"".join(pieces)
+
+
+def test_measures_are_the_same_in_parts_and_on_several_workers(monkeypatch):
+    cohort = vs.read_cohort(STUDY)
+    whole = vs.measure_vessels(cohort)
+    monkeypatch.setattr(_measures, "_PART", 5)
+    monkeypatch.setattr(_measures, "_FEWEST_TO_SHARE", 1)
+    for expected, found in zip(whole, vs.measure_vessels(cohort, n_jobs=2), strict=True):
+        pd.testing.assert_frame_equal(found, expected)

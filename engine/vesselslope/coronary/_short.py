@@ -1,0 +1,35 @@
+"""NumPy's own versions of these spend longer on their arguments than on a few hundred points."""
+
+import math
+
+import numpy as np
+
+from vesselslope.data._types import BoolArray, FloatArray, IntArray
+
+
+def diff(values: FloatArray) -> FloatArray:
+    return values[1:] - values[:-1]
+
+
+def clip(values: FloatArray, low: float, high: float) -> FloatArray:
+    return np.minimum(np.maximum(values, low), high)
+
+
+def quantile(values: FloatArray, share: float = 0.5) -> float:
+    ordered, place = np.sort(values), share * (len(values) - 1)
+    below, above = ordered[math.floor(place)], ordered[math.ceil(place)]
+    return float(below + (above - below) * (place % 1))
+
+
+def evenly(first: float, last: float, n_points: int) -> FloatArray:
+    points = np.arange(n_points) * ((last - first) / (n_points - 1)) + first
+    points[-1] = last
+    return points
+
+
+def run_edges(flags: BoolArray) -> IntArray:
+    """(R, 2) where each run of true flags starts, and where it is over."""
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    edges: IntArray = (padded[1:] != padded[:-1]).nonzero()[0]
+    return edges.reshape(-1, 2)

@@ -1,0 +1,42 @@
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pytest
+
+from vesselslope import InputError
+from vesselslope.data._parallel import run_all
+
+
+def squares(n):
+    def slow_square(number):
+        time.sleep(0.01)
+        return number**2
+
+    return [partial(slow_square, number) for number in range(n)]
+
+
+@pytest.mark.parametrize("n_jobs", [None, 1, 2, -1, -99])
+def test_results_keep_their_order_and_progress_ends_at_one(n_jobs):
+    shares = []
+    assert run_all(squares(9), n_jobs, shares.append) == [number**2 for number in range(9)]
+    assert shares == [(number + 1) / 9 for number in range(9)]
+
+
+def test_an_abandoned_job_stops_and_leaves_the_others_running(tmp_path):
+    def give_up(share):
+        raise KeyboardInterrupt
+
+    with ThreadPoolExecutor(1) as thread:
+        other = thread.submit(run_all, squares(60), 2, None)
+        with pytest.raises(KeyboardInterrupt):
+            run_all([(tmp_path / str(number)).touch for number in range(200)], 2, give_up)
+        assert other.result() == [number**2 for number in range(60)]
+    assert 1 <= len(list(tmp_path.iterdir())) <= 4
+
+
+def test_a_killed_worker_is_explained_and_replaced():
+    with pytest.raises(InputError, match="lack of memory"):
+        run_all([partial(os._exit, 1)], 2, None)
+    assert run_all(squares(3), 2, None) == [0, 1, 4]
