@@ -6,6 +6,7 @@ A time runs from the action until the script has ended and every chart is drawn 
 content. With a file, it also times each page after uploading that.
 """
 
+import subprocess
 import sys
 import tempfile
 import time
@@ -15,6 +16,8 @@ from pathlib import Path
 
 import pandas as pd
 from playwright.sync_api import sync_playwright
+
+from peer_worker import peak_megabytes
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "browser"))
 from driver import AT_REST, Visitor, launch_chromium, serving
@@ -89,6 +92,9 @@ def large_cohort(browser, url, path):
         started = time.perf_counter()
         step()
         print(f"{path.name}, {name}: {time.perf_counter() - started:.1f} s", flush=True)
+    port = url.rpartition(":")[2]
+    server = subprocess.check_output(["pgrep", "-of", f"vesselslope_dashboard .*--port {port}"])
+    print(f"the server and its workers, at their peaks: {peak_megabytes(int(server)):.0f} MB")
 
 
 def main(large=None):

@@ -16,7 +16,7 @@ import numpy as np
 GRID = np.linspace(0, 1, 401)
 N_COMPONENTS = 5
 # Repeat until this much CPU time is spent, and no more than this often.
-ENOUGH_SECONDS, MOST_REPEATS = 4, 7
+ENOUGH_SECONDS, MOST_REPEATS = 2, 7
 
 
 def split_curves(data):
@@ -98,7 +98,7 @@ def fdapy(data, smoothing):
     return np.array(means), shapes * np.array(sd)[:, None], scores
 
 
-def vesselslope(method, data, smoothing):
+def vesselslope(method, data, noise):
     from vesselslope import Cohort, DerivativeMFPCA
     from vesselslope.data._cohort import Observations
 
@@ -108,53 +108,58 @@ def vesselslope(method, data, smoothing):
         for name, values in zip(names, data["values"], strict=True)
     }
     ids, blank = list(map(str, range(n_vessels))), [""] * n_vessels
-    model = DerivativeMFPCA(method, N_COMPONENTS)
-    if smoothing:
-        used = dict(zip(names, smoothing, strict=True))
-        model.set_params(
-            smoothing={name: one["lambda"] for name, one in used.items()},
-            n_basis={name: one["n_basis"] for name, one in used.items()},
-        )
+    model = DerivativeMFPCA(method, N_COMPONENTS, noise=noise)
     model.fit(Cohort(ids, names, observations, blank, blank))
     return model.mean_, model.eigenfunctions_, model.scores_
 
 
-def whole_job(path, method):
-    """From the file to the scores and every vessel's clinical measures."""
+def whole_job(path, n_jobs):
+    """Seconds on the clock from the file to the scores and every vessel's clinical measures."""
     from vesselslope import DerivativeMFPCA, measure_vessels, read_cohort
 
+    marks = [time.perf_counter()]
     cohort = read_cohort(path)
-    DerivativeMFPCA(method).fit(cohort)
-    measure_vessels(cohort)
+    marks.append(time.perf_counter())
+    DerivativeMFPCA().fit(cohort)
+    marks.append(time.perf_counter())
+    measure_vessels(cohort, n_jobs=n_jobs)
+    marks.append(time.perf_counter())
+    stages = dict(zip(("read", "fit", "measure"), np.diff(marks), strict=True))
+    return stages | {"seconds": marks[-1] - marks[0]}
 
 
 def least_time(job):
     """The first call also pays for imports, so it is dropped unless it is long."""
     times = []
-    while len(times) < MOST_REPEATS and (sum(times[1:]) < ENOUGH_SECONDS) and sum(times) < 20:
+    while len(times) < MOST_REPEATS and (sum(times[1:]) < ENOUGH_SECONDS) and sum(times) < 6:
         started = time.process_time()
         result = job()
         times.append(time.process_time() - started)
     return min(times), result
 
 
-def peak_megabytes():
-    """Linux only. getrusage would include the memory of the parent that this was forked from."""
-    status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) / 1000 for line in lines if "VmHWM" in line), np.nan)
+def peak_megabytes(process="self"):
+    """With its workers. Linux only: getrusage would include the parent that this came from."""
+    status = Path(f"/proc/{process}/status")
+    if not status.exists():
+        return np.nan
+    lines = status.read_text().splitlines()
+    own = next((int(line.split()[1]) / 1000 for line in lines if "VmHWM" in line), 0)
+    lists = status.parent.glob("task/*/children")
+    return own + sum(peak_megabytes(child) for one in lists for child in one.read_text().split())
 
 
 def main(name, path, setting, output=None):
     warnings.simplefilter("ignore")
     if name == "whole job":
-        seconds, _ = least_time(partial(whole_job, path, setting))
+        row = whole_job(path, int(setting))
     else:
         program = {"scikit-fda": scikit_fda, "FDApy": fdapy}.get(name) or partial(vesselslope, name)
         job = partial(program, dict(np.load(path)), json.loads(setting))
         seconds, (mean, eigenfunctions, scores) = least_time(job)
         np.savez(output, mean=mean, eigenfunctions=eigenfunctions, scores=scores)
-    print(json.dumps({"cpu_seconds": seconds, "peak_mb": peak_megabytes()}))
+        row = {"cpu_seconds": seconds}
+    print(json.dumps(row | {"peak_mb": peak_megabytes()}))
 
 
 if __name__ == "__main__":

@@ -4,9 +4,11 @@
 
 Each peer is installed into its own environment in that folder, and every timing is a process of
 its own. CPU time is the least of a few repeats, from points in memory to scores and eigenfunctions.
+The programs take turns, for several rounds, and a ratio compares times of the same round.
 """
 
 import argparse
+import itertools
 import json
 import os
 import subprocess
@@ -27,7 +29,7 @@ PEERS = {
     "FDApy": ["FDApy==1.0.3", "numpy<2", "statsmodels"],
 }
 REQUIREMENTS = PEERS | {"fdasrsf": ["fdasrsf==2.7.5"], "spm1d": ["spm1d"]}
-LONGEST_PEER_SECONDS = 120
+LONGEST_PEER_SECONDS = 60
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 WORKER = Path(__file__).with_name("peer_worker.py")
 
@@ -64,9 +66,9 @@ def run_worker(python, *arguments):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def timed(python, name, stem, smoothing):
+def timed(python, name, stem, setting):
     output = stem.with_name("result.npz")
-    row = run_worker(python, name, stem.with_suffix(".npz"), json.dumps(smoothing), output)
+    row = run_worker(python, name, stem.with_suffix(".npz"), json.dumps(setting), output)
     with np.load(output) as result:
         refits = result["mean"] + np.tensordot(result["scores"], result["eigenfunctions"], axes=1)
     return row | {"rmise_percent": rmise(np.load(stem.with_suffix(".npy")), refits)}
@@ -76,31 +78,37 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--sizes", type=int, nargs="+", default=[185, 1850, 20_000])
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["dmfpca"])
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     pythons = {peer: environment(args.folder, peer) for peer in PEERS}
 
-    # Everyone gets the same splines and penalty: the ones that REML picks for the first cohort.
+    # The peers are handed the splines and penalty that REML picks. We choose ours every time.
     first = read_cohort(prepare(args.folder, args.sizes[0]).with_suffix(".csv"))
-    fixed = list(DerivativeMFPCA("direct").fit(first).smoothing_.values())
+    fixed = list(DerivativeMFPCA("direct", noise="independent").fit(first).smoothing_.values())
+    programs = {(peer, "fixed"): (python, fixed) for peer, python in pythons.items()} | {
+        (method, f"{noise} noise"): (sys.executable, noise)
+        for method in args.methods
+        for noise in ("independent", "auto")
+    }
     rows, per_vessel = [], dict.fromkeys(PEERS, 0.0)
-    for size in args.sizes:
-        stem, peers = prepare(args.folder, size), {}
-        for peer, python in pythons.items():
-            if per_vessel[peer] * size <= LONGEST_PEER_SECONDS:
-                peers[peer] = timed(python, peer, stem, fixed)
-                per_vessel[peer] = peers[peer]["cpu_seconds"] / size
-        fastest = min((row["cpu_seconds"] for row in peers.values()), default=np.nan)
-        results = {(peer, "fixed"): row for peer, row in peers.items()} | {
-            (method, kind): timed(sys.executable, method, stem, smoothing)
-            for method in METHODS
-            for kind, smoothing in (("fixed", fixed), ("chosen", None))
-        }
+    for size, _ in itertools.product(args.sizes, range(args.rounds)):
+        stem, results = prepare(args.folder, size), {}
+        for (name, kind), (python, setting) in programs.items():
+            if per_vessel.get(name, 0) * size <= LONGEST_PEER_SECONDS:
+                results[name, kind] = timed(python, name, stem, setting)
+                if name in PEERS and size == args.sizes[0]:
+                    per_vessel[name] = results[name, kind]["cpu_seconds"] / size
+        peers = [row["cpu_seconds"] for (name, _), row in results.items() if name in PEERS]
         for (name, kind), row in results.items():
-            ratio = {"times_fastest_peer": fastest / row["cpu_seconds"]}
-            rows.append({"vessels": size, "program": name, "penalty": kind} | row | ratio)
-        print(f"{size} vessels done", file=sys.stderr)
-    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3f}".format))
+            ratio = {"times_fastest_peer": min(peers, default=np.nan) / row["cpu_seconds"]}
+            rows.append({"vessels": size, "program": name, "setting": kind} | row | ratio)
+    summary = pd.DataFrame(rows).groupby(["vessels", "program", "setting"], sort=False)
+    spread = ["median", "min", "max"]
+    columns = {"cpu_seconds": spread, "times_fastest_peer": spread}
+    columns |= {"peak_mb": "max", "rmise_percent": "median"}
+    print(summary.agg(columns).to_string(float_format="{:.3f}".format))
 
 
 if __name__ == "__main__":

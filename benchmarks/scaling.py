@@ -35,8 +35,9 @@ def main(folder):
     files = {f"{n:,} vessels": prepare(folder, n).with_suffix(".csv") for n in (185, 1850, 20_000)}
     files["185 vessels, 10 times the points"] = denser(folder, 10)
     rows = [
-        {"cohort": name} | run_worker(sys.executable, "whole job", path, "dmfpca")
+        {"cohort": name, "n_jobs": n_jobs} | run_worker(sys.executable, "whole job", path, n_jobs)
         for name, path in files.items()
+        for n_jobs in ((1, 2) if name.startswith("20,000") else (1,))
     ]
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.2f}".format))
 

@@ -40,6 +40,7 @@ def main() -> None:
     # An icon given by name would be fetched from the internet.
     st.set_page_config("vesselslope", str(PACKAGE / "icon.svg"), "wide")
     st.logo(str(PACKAGE / "logo.svg"), icon_image=str(PACKAGE / "icon.svg"))
+    st.html(PACKAGE / "style.css")
     space = workspace()
     with errors_explained():
         try:

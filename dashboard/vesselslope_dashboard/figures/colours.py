@@ -10,7 +10,7 @@ from itertools import cycle
 
 import numpy as np
 
-from vesselslope.data import BoolArray
+from vesselslope.data import BoolArray, FloatArray
 from vesselslope.groups import MOST_GROUPS, in_order
 from vesselslope.terms import METHOD_TITLES, PATTERNS, STUDIED_METHODS
 
@@ -18,7 +18,7 @@ NEUTRAL = "#8A94A3"
 INK = "#5F7391"
 HIGHER, LOWER = "#D9822B", "#3C8DD0"
 LESION, STENT = "#D55E00", "#009E73"
-GRADIENT_SCALE = [[0, "#C6D7E6"], [0.08, "#F6E3A1"], [0.35, "#F0A030"], [1, "#C0271A"]]
+GRADIENT_SCALE = [(0, "#C6D7E6"), (0.08, "#F6E3A1"), (0.35, "#F0A030"), (1, "#C0271A")]
 
 _PATTERN_COLOURS = dict(zip(PATTERNS, ("#D55E00", "#CC79A7", "#0072B2", "#009E73"), strict=True))
 _OTHER_COLOURS = (
@@ -66,3 +66,10 @@ def feature_colour(index: int) -> str:
 def faded(colour: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
+
+
+def gradient_colours(shares: FloatArray) -> list[str]:
+    levels, codes = zip(*GRADIENT_SCALE, strict=True)
+    channels = np.array([list(bytes.fromhex(code[1:])) for code in codes]).T
+    mixed = np.rint([np.interp(shares, levels, channel) for channel in channels]).astype(np.uint8)
+    return [f"#{colour.tobytes().hex()}" for colour in mixed.T]

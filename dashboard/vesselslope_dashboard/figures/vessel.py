@@ -21,6 +21,7 @@ from vesselslope_dashboard.figures.colours import (
     NEUTRAL,
     STENT,
     faded,
+    gradient_colours,
 )
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import feature_name, position_axis, value_axis
@@ -66,43 +67,23 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
 
 
 def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lumen) -> None:
-    edges = np.linspace(lumen.position[0], lumen.position[-1], _SLICES + 1)
-    middles = (edges[1:] + edges[:-1]) / 2
-    diameter = np.interp(middles, lumen.position, lumen.diameter)
-    paint: dict[str, object] = {"color": GRADIENT_SCALE[0][1]}
-    scale = {}
+    # One shape under a gradient: a bar for each slice would take the browser far longer.
+    paint: dict[str, Any] = {"fillcolor": GRADIENT_SCALE[0][1]}
     if vessel.pullback and vessel.in_mm:
-        gradient = -np.diff(vessel.pullback.at(edges)) / np.diff(edges)
+        edges = np.linspace(lumen.position[0], lumen.position[-1], _SLICES + 1)
         most = view.thresholds.major_gradient
-        paint = {"color": gradient, "colorscale": GRADIENT_SCALE, "cmin": 0, "cmax": most}
-        ratio = safe.chart(feature_name(view.cohort.ratio_feature or ""))
-        scale["colorbar"] = {
-            "title": {"text": f"{ratio} drop per mm", "side": "right", "font": {"size": 11}},
-            **{
-                "lenmode": "pixels",
-                "len": 120,
-                "thickness": 10,
-                "y": 1,
-                "yanchor": "top",
-                "ypad": 0,
-            },
-            **{"tickvals": [0, most], "ticktext": ["0", f"≥ {most:g}"], "tickfont": {"size": 11}},
-        }
-    # An outline in each slice's own colour hides the seams between them.
-    marker = paint | scale | {"line": paint | {"width": 1}}
-    width = float(edges[1] - edges[0])
-    canvas.add(
-        0,
-        "bar",
-        x=middles,
-        y=diameter,
-        base=-diameter / 2,
-        width=width,
-        marker=marker,
-        hoverinfo="skip",
-    )
-    for side in (-0.5, 0.5):
-        canvas.line(0, lumen.position, side * lumen.diameter, INK, width=1.5, hoverinfo="skip")
+        colours = gradient_colours(-np.diff(vessel.pullback.at(edges)) / np.diff(edges) / most)
+        middles = (np.arange(_SLICES) + 0.5) / _SLICES
+        stops = list(
+            zip(
+                [0, *middles.round(4).tolist(), 1], [colours[0], *colours, colours[-1]], strict=True
+            )
+        )
+        paint = {"fillgradient": {"type": "horizontal", "colorscale": stops}}
+        _draw_colour_key(canvas, view.cohort.ratio_feature or "", most)
+    around = np.r_[lumen.position, lumen.position[::-1]]
+    walls = np.r_[lumen.diameter, -lumen.diameter[::-1]] / 2
+    canvas.line(0, around, walls, INK, "", 1.5, "solid", fill="toself", hoverinfo="skip", **paint)
     unit = value_axis(view.cohort, view.cohort.diameter_feature or "", 0).unit
     canvas.y_axis(
         0,
@@ -110,6 +91,17 @@ def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lum
         showgrid=False,
         zeroline=False,
     )
+
+
+def _draw_colour_key(canvas: Canvas, ratio: str, most: float) -> None:
+    title = f"{safe.chart(feature_name(ratio))} drop per mm"
+    bar = {
+        "title": {"text": title, "side": "right", "font": {"size": 11}},
+        **{"lenmode": "pixels", "len": 120, "thickness": 10, "y": 1, "yanchor": "top", "ypad": 0},
+        **{"tickvals": [0, most], "ticktext": ["0", f"≥ {most:g}"], "tickfont": {"size": 11}},
+    }
+    marker = {"color": [0], "colorscale": GRADIENT_SCALE, "cmin": 0, "cmax": most, "colorbar": bar}
+    canvas.add(0, "scatter", x=[None], y=[None], mode="markers", marker=marker, hoverinfo="skip")
 
 
 def _draw_profile(

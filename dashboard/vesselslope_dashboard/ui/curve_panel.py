@@ -82,8 +82,6 @@ def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> 
             note(changed_thresholds(view.thresholds, cohort))
         if view.doubts:
             st.warning("  \n".join(map(safe.markdown, view.doubts)))
-    # Side by side where there is room, and one under the other on a tablet.
-    st.html("<style>.st-key-curve > div:first-child { min-width: min(100%, 440px); }</style>")
     with st.container(horizontal=True, key="curve"):
         picture, details = st.container(width="stretch"), st.container(width=290)
     with details:
@@ -109,21 +107,21 @@ def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> 
 
 
 @st.fragment
+@errors_explained()
 def _draw_what_a_stent_changes(
     result: Result, view: CurveView, key: str, picture: DeltaGenerator
 ) -> None:
     cohort, stents = view.cohort, []
-    with errors_explained():
-        if view.vessel and view.vessel.pullback and view.vessel.ruling:
-            with st.container(border=True, gap="xsmall"):
-                stents = _draw_stent(view, view.vessel, view.vessel.pullback, key)
-        with picture:
-            chart(vessel_figure(view, stents), "vessel chart")
-        download(
-            f"Report on this {cohort.noun}",
-            "report.html",
-            lambda: vessel_report(result, cohort.ids[view.curve], stents),
-        )
+    if view.vessel and view.vessel.pullback and view.vessel.ruling:
+        with st.container(border=True, gap="xsmall"):
+            stents = _draw_stent(view, view.vessel, view.vessel.pullback, key)
+    with picture:
+        chart(vessel_figure(view, stents), "vessel chart")
+    download(
+        f"Report on this {cohort.noun}",
+        "report.html",
+        lambda: vessel_report(result, cohort.ids[view.curve], stents),
+    )
 
 
 def _draw_numbers(row: DeltaGenerator, numbers: Sequence[KeyNumber]) -> None:

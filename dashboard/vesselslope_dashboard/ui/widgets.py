@@ -1,8 +1,9 @@
 """Small pieces that every page draws in the same way."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from html import escape
 from typing import Any
 
 import pandas as pd
@@ -47,10 +48,13 @@ def table(frame: pd.DataFrame, **options: Any) -> None:
 
 
 def text_table(frame: pd.DataFrame) -> None:
-    """For a few rows: lighter to draw than a data frame, and its text wraps."""
-    st.table(
-        frame.map(safe.markdown).rename(columns=safe.markdown), border="horizontal", hide_index=True
-    )
+    """For a few rows, whose text wraps. st.table would parse every cell as Markdown, slowly."""
+
+    def row(tag: str, cells: Iterable[object]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    body = "".join(row("td", cells) for cells in frame.itertuples(index=False))
+    st.html(f'<div class="listing"><table>{row("th", frame.columns)}{body}</table></div>')
 
 
 def clickable_table(frame: pd.DataFrame, key: str, **options: Any) -> int | None:

@@ -11,6 +11,7 @@ from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import (
     clickable_table,
+    errors_explained,
     lazy_tabs,
     measured,
     method_title,
@@ -38,6 +39,8 @@ THRESHOLD_FIELDS = {
 }
 
 
+@st.fragment
+@errors_explained()
 def draw_one(space: Workspace) -> None:
     result, cohort, others = space.result, space.cohort, []
     with st.container(horizontal=True, vertical_alignment="center"):

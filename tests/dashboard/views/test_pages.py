@@ -1,5 +1,7 @@
 """The pages, without a browser."""
 
+from xml.etree.ElementTree import fromstring
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +51,12 @@ def visit(app, page, tab=None):
     assert not app.exception
     assert [error.value for error in app.error] == []
     return app
+
+
+def listings(app):
+    bodies = [one.proto.body for one in app.get("html") if "<table>" in one.proto.body]
+    tables = [[[cell.text for cell in row] for row in fromstring(body)[0]] for body in bodies]
+    return [pd.DataFrame(rows, columns=headings) for headings, *rows in tables]
 
 
 def press(app, label):
@@ -129,7 +137,7 @@ def test_two_vessels_open_on_their_measures_against_their_own_index(app):
 def test_features_that_differ_only_by_unit_stay_apart(app):
     upload(app, wavy_table(0).rename(columns={"a": "Knee (deg)", "b": "Knee (Nm)"}))
     assert "Knee (deg)" in text(app)
-    assert list(visit(app, "vessel").table[0].value) == ["Refit", "Knee (deg)", "Knee (Nm)"]
+    assert list(listings(visit(app, "vessel"))[0]) == ["Refit", "Knee (deg)", "Knee (Nm)"]
 
 
 def test_the_data_page_names_the_noise_and_the_sidebar_overrules_it(app):
@@ -239,7 +247,7 @@ def test_one_choice_groups_the_colours_the_tests_and_the_downloads(app):
     assert "group_table.csv" not in space(app).exported.files()
     assert "κ = 0." in text(visit(app, "patterns"))
     next(box for box in app.selectbox if box.label == "Group by").set_value("artery").run()
-    assert list(app.table[0].value)[1:] == ["LAD", "LCX", "RCA"]
+    assert list(listings(app)[0])[1:] == ["LAD", "LCX", "RCA"]
     assert set(space(app).result.grouped.labels) == {"LAD", "LCX", "RCA"}
     exported = b"".join(space(app).exported.files()["covariates.csv"])
     assert exported.startswith(b"vessel_id,artery\n")
@@ -249,10 +257,10 @@ def test_one_choice_groups_the_colours_the_tests_and_the_downloads(app):
 
 def test_patterns_are_tested_on_request(app):
     visit(upload(app, STUDY), "patterns", "Classifier")
-    assert not app.table
+    assert not listings(app)
     app.session_state["pattern tabs"] = "Classifier"
     press(app, "Test the classifier")
-    assert app.table[0].value["Predicted from"].tolist() == [
+    assert listings(app)[0]["Predicted from"].tolist() == [
         "Scores",
         "Scores and positions",
         "Scores and measures",
@@ -288,7 +296,7 @@ def test_the_simulation_runs_from_its_button_and_is_kept(app):
     app.number_input(key="runs").set_value(1).run()
     assert not app.get("plotly_chart")
     study = press(app, "Run the study").session_state["study"]
-    assert len(visit(app, "simulation", "Means").table[0].value) == 5
+    assert len(listings(visit(app, "simulation", "Means"))[0]) == 5
     assert app.session_state["study"] is study
 
 
