@@ -29,7 +29,7 @@ PEERS = {
     "FDApy": ["FDApy==1.0.3", "numpy<2", "statsmodels"],
 }
 REQUIREMENTS = PEERS | {"fdasrsf": ["fdasrsf==2.7.5"], "spm1d": ["spm1d"]}
-LONGEST_PEER_SECONDS = 60
+LONGEST_PEER_SECONDS = 25
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 WORKER = Path(__file__).with_name("peer_worker.py")
 
