@@ -16,14 +16,14 @@ if __name__ == "__main__":
         serving(Path(folder)) as url,
         sync_playwright() as playwright,
     ):
-        visitor = Visitor(launch_chromium(playwright), url, height=600)
+        visitor = Visitor(launch_chromium(playwright), url, height=768)
         visitor.page.screenshot(path=DOCS / "components.png")
         visitor.page.set_viewport_size({"width": 1366, "height": 1150})
         visitor.open("Vessel")
         visitor.choose("Vessel", "SIM-003")
         visitor.sees("1 focal drop (")
         visitor.main.get_by_text("Virtual stent").click()
-        visitor.sees("Predicted QFR after stenting")
+        visitor.sees("Flow-corrected")
         visitor.page.mouse.move(0, 0)
         visitor.page.wait_for_timeout(500)
         visitor.page.screenshot(path=DOCS / "vessel.png")

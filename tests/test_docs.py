@@ -20,8 +20,8 @@ def clone(tmp_path, monkeypatch):
     return tmp_path
 
 
-def examples(language):
-    return "".join(re.findall(rf"```{language}\n(.*?)```", REFERENCE, re.DOTALL))
+def examples(language, page=REFERENCE):
+    return "".join(re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL))
 
 
 def test_python_examples(clone):
@@ -32,10 +32,23 @@ def test_python_examples(clone):
 def test_command_line_examples_and_the_columns_that_the_reference_lists(clone):
     assert [main(shlex.split(line)[1:]) for line in examples("sh").splitlines()] == [0, 0, 0]
     listed = dict(re.findall(r"\| `(\w+\.csv)` \| `([^`…<]+)` \|", REFERENCE))
-    assert len(listed) == 6
+    assert len(listed) == 11
     for name, columns in listed.items():
         header = (clone / "results" / name).read_text(encoding="utf-8").partition("\n")[0]
         assert header == columns.replace(" ", "")
+
+
+def test_the_worked_example_gives_the_command_s_tables(clone):
+    page = (ROOT / "docs" / "example.md").read_text(encoding="utf-8")
+    exec(examples("python", page), names := {})
+    assert main(shlex.split(examples("sh", page))[1:]) == 0
+    ours, theirs = (
+        {file.name: file.read_bytes() for file in (clone / folder).iterdir()}
+        for folder in ("from_python", "from_command")
+    )
+    assert "group_regions.csv" in ours
+    assert ours == theirs
+    assert names["slopes"].refit_per_position_unit.mean() == pytest.approx(-0.5, abs=0.1)
 
 
 def test_every_public_name_is_in_the_reference():

@@ -53,6 +53,17 @@ def test_models_in_format_1_still_open_and_score_alike(method):
     np.testing.assert_allclose(scores, expected.filter(like="score_"), atol=1e-7)
 
 
+@pytest.mark.parametrize("align", ["lesion", "elastic"])
+def test_models_in_format_2_still_open_and_score_alike(align):
+    """Never regenerate these files either."""
+    model = vs.load_model(FIXTURES / f"format_2_{align}.json")
+    expected = pd.read_csv(FIXTURES / f"format_2_{align}_scores.csv")
+    found = vs.analyze(FIXTURES / "format_1_simulated_vessels.csv", model).scores
+    pd.testing.assert_frame_equal(
+        found.select_dtypes("number"), expected.select_dtypes("number"), atol=1e-6
+    )
+
+
 def test_a_model_of_an_index_that_was_a_plain_feature_still_scores_its_file():
     table = vessels(8).drop(columns="diameter_mm").rename(columns={"qfr": "RFR"})
     settings = {"n_components": 2, "weights": {"RFR": 2.0}}
