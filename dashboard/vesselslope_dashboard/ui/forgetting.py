@@ -14,6 +14,8 @@ from streamlit.runtime.state import SessionState
 from streamlit.runtime.websocket_session_manager import WebsocketSessionManager
 
 _SWEEPS_IN_A_LIFETIME = 20
+# A browser has only the time between two sweeps to fetch a download.
+_LEAST_SECONDS_APART = 3.0
 
 
 def forget_this_visitor() -> None:
@@ -30,7 +32,7 @@ def start_sweeping(lifetime: float) -> None:
 
     def sweep_for_ever() -> None:
         while True:
-            time.sleep(lifetime / _SWEEPS_IN_A_LIFETIME)
+            time.sleep(max(lifetime / _SWEEPS_IN_A_LIFETIME, _LEAST_SECONDS_APART))
             # The runtime exists a moment before its parts do.
             if runtime.exists() and hasattr(runtime.get_instance(), "_session_mgr"):
                 _sweep(runtime.get_instance())

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
+from loky.backend.context import LokyContext
 from threadpoolctl import ThreadpoolController
 
 from vesselslope.terms._errors import InputError
@@ -61,7 +62,11 @@ def _in_order(
     with _pools_lock:
         if n_workers not in _pools:
             _pools[n_workers] = ProcessPoolExecutor(
-                n_workers, timeout=_IDLE_SECONDS, initializer=_start_worker, env=_SINGLE_THREADED
+                n_workers,
+                context=LokyContext(),
+                timeout=_IDLE_SECONDS,
+                initializer=_start_worker,
+                env=_SINGLE_THREADED,
             )
         pool = _pools[n_workers]
     queued: deque[Future[Result]] = deque()

@@ -31,8 +31,8 @@ LAYOUT_NAMES = {
 }
 
 _NO_TABLE = (
-    "No table was recognised in it, so it was not used. A table of labels needs headings such as "
-    "vessel_id and pattern."
+    "No table was recognised in it, so it was not used. A table of labels or covariates needs a "
+    "column headed vessel_id or patient_id."
 )
 
 

@@ -48,6 +48,19 @@ def test_a_patient_table_reaches_each_of_their_vessels(key):
     assert "no profiles for 'stranger'" in messages(cohort, "implausible")
 
 
+@pytest.mark.parametrize("key", ["patient_id", "vessel_id"])
+@pytest.mark.parametrize("title", ["", "Baseline characteristics\n\n"])
+@pytest.mark.parametrize("columns", [["sex"], ["age"], ["sex", "age"], ["sex", "age", "bmi"]])
+def test_a_table_of_facts_needs_only_its_key(key, title, columns):
+    ids = STUDY[key].unique()
+    table = pd.DataFrame({key: ids, "sex": "f", "age": 60.0 + np.arange(len(ids)), "bmi": 25.0})
+    table.loc[len(ids) - 1, "bmi"] = np.nan
+    file = named(title + table[[key, *columns]].to_csv(index=False))
+    expected = STUDY.drop_duplicates("vessel_id").merge(table)[columns]
+    found = facts(vs.read_cohort([STUDY, file]))
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+
+
 def test_a_conflict_costs_one_vessel_its_value_and_quotes_none():
     table = with_facts()
     table.loc[0, "artery"], table.loc[NUMBER == 3, "artery"] = "Secret", "rca"

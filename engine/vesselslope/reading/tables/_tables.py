@@ -137,8 +137,10 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
     if named and len(most := max(named, key=len)) >= 2:
         return named.index(most)
     if first_data == len(sample):
-        # Labels under a heading that is not known; the user can give it its role.
-        return 0 if named and "id" in named[0] and len(sample[0]) > 1 else None
+        # Facts about vessels or patients, under headings that are not known.
+        width = max(map(len, sample), default=0)
+        keyed = (i for i, roles in enumerate(named) if roles & {"id", "patient"})
+        return next((i for i in keyed if len(sample[i]) >= max(width * bool(i), 2)), None)
     width = max(len(cells) for cells in sample[first_data:])
     # A wide table's headings may be numbers themselves, in which case they look like data.
     if named[first_data]:
@@ -207,10 +209,19 @@ def _end_of_data(grid: Grid, rows: IntArray, header: int, end: int) -> int:
         return end  # a table of labels, whose every row would pass for a footnote
     if not any(_count_numbers(grid.row(row)) >= 2 for row in rows[header + 1 : end][:50]):
         return end
+    # A row for each patient or vessel may well lack a number or two.
+    keys = [grid.row(row)[0] for row in rows[header + 1 : end][:50]]
+    holds_facts = (
+        roles <= {"", *_NAMES}
+        and len(set(keys)) == len(keys)
+        and sum(any(map(str.isdigit, name)) for name in names) < FEWEST_NUMBERED
+        and recognise(names[0]).role in ("id", "patient")
+    )
     for last in range(end - 1, max(header, end - _MOST_TITLE_ROWS), -1):
         cells = [cell for cell in grid.row(rows[last]) if cell]
         above = grid.row(rows[last - 1])
         is_prose = _count_numbers(cells) < 2 and not looks_numeric(cells[0])
+        is_prose &= not (holds_facts and len(cells) > 1)
         is_summary = SUMMARY.fullmatch(fold(cells[0])) is not None
         continues_a_curve = len(cells) > 1 and cells[0] in above and _count_numbers(above) > 0
         is_label_row = recognise(cells[0]).role in ("label", "patient") and len(cells) > 2
