@@ -171,3 +171,25 @@ def test_a_chart_is_saved_as_svg(visit):
         chart.locator("[data-title^='Download plot']").click()
     assert download.value.suggested_filename == "vesselslope.svg"
     assert "Proximal" in download.value.path().read_text(encoding="utf-8")
+
+
+def test_moving_a_stent_sends_only_its_panel_and_its_chart(visit):
+    visitor, frames = visit(), []
+    visitor.page.on(
+        "websocket", lambda socket: socket.on("framereceived", lambda one: frames.append(one))
+    )
+    visitor.page.reload()
+    visitor.sees("Component 1")
+    visitor.open("Vessel")
+    visitor.choose("Vessel", "SIM-004")
+    visitor.sees("0.38 at 38 mm")
+    visitor.main.get_by_text("Virtual stent").click()
+    visitor.sees("Length: 10.5 mm")
+    assert any(b"Worst stenosis" in frame for frame in frames)
+    frames.clear()
+    visitor.nudge("Segment 1", "ArrowRight")
+    visitor.sees("Length: 10 mm")
+    sent = b"".join(frames)
+    assert b"After stenting" in sent
+    assert not any(text in sent for text in (b"Worst stenosis", b"Upload", b"SD from the mean"))
+    assert visitor.main.locator(".js-plotly-plot").count() == 2
