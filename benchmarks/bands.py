@@ -17,7 +17,7 @@ from vesselslope.simulation._study import SETTINGS, draw_trial
 from vesselslope.simulation._trial import GRID
 from vesselslope.terms._names import PAPER_PROCESSES
 
-N_RESAMPLES = 30
+N_RESAMPLES, OTHER_RUNS = 30, 20
 
 
 def judged(name, band, truth):
@@ -56,7 +56,11 @@ def one_run(setting, run, truth):
 
 def main(n_runs=100):
     truth = population()
-    tasks = [partial(one_run, name, run, truth) for name in SETTINGS for run in range(n_runs)]
+    tasks = [
+        partial(one_run, name, run, truth)
+        for name in SETTINGS
+        for run in range(n_runs if name in PAPER_PROCESSES else min(n_runs, OTHER_RUNS))
+    ]
     results = pd.DataFrame(run_all(tasks, -1, None)).groupby("setting", sort=False).mean()
     print(results.T.to_string(float_format="{:.2f}".format, na_rep=""))
 

@@ -23,7 +23,7 @@ from vesselslope.groups._score_tests import score_tests
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
 from vesselslope.simulation._studies_of_groups import EFFECT_CENTRE, STUDIES
 
-EFFECT = 1.0
+EFFECT = 0.5
 SPM1D = """
 import sys, numpy as np, spm1d
 first, second = np.load(sys.argv[1]).values()
@@ -64,7 +64,7 @@ def vessels_run(run):
 
 
 def beside_spm1d(folder):
-    cohort = STUDIES["one curve each"].draw(np.random.default_rng(0), EFFECT)
+    cohort = STUDIES["one curve each"].draw(np.random.default_rng(0), 2 * EFFECT)
     cohort = replace(cohort, features=["x1"], observations={"x1": cohort.observations["x1"]})
     groups = vs.compare_groups(cohort, "arm")
     slopes = _unshrunk(vs.DerivativeMFPCA()._smooth(cohort).features[0], 1)

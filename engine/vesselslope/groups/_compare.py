@@ -21,6 +21,8 @@ ALPHA = 0.05
 GRID = np.linspace(0, 1, 101)
 # Shapes that a curve's own smooth passes this share of, against the best passed, are half restored.
 _LEAST_PASSED = 0.1
+# Stated, so that they hold when there is no region too.
+_REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
 _DESCRIPTIVE = (
     "Disease patterns are defined from these same curves, so this describes how they differ and "
     "does not test whether they do."
@@ -108,7 +110,7 @@ def compare_by_design(
         design.by,
         design.adjust,
         float(p_values.min()),
-        pd.DataFrame(regions, columns=["feature", "contrast", "start", "end", "p_value"]),
+        pd.DataFrame(regions, columns=list(_REGION_TYPES)).astype(_REGION_TYPES),
         places.to_frame(index=False).assign(**{name: one.ravel() for name, one in limits.items()}),
         design.notes + [_DESCRIPTIVE] * is_circular,
         cohort,

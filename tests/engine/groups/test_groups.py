@@ -168,3 +168,11 @@ def test_real_boys_and_girls_differ_around_the_spurt(real_data):
     for age in (11, 14):
         assert np.any((first <= age) & (age <= last))
     assert not np.any((first <= 4) & (last >= 4))
+
+
+def test_no_regions_are_still_a_table_of_numbers():
+    table = long_table(np.linspace(0, 1, 12), y=np.random.default_rng(0).normal(size=(6, 12)))
+    twins = vs.read_cohort(table)[list(range(6)) * 2]
+    groups = vs.compare_groups(replace(twins, labels=["a"] * 6 + ["b"] * 6))
+    assert groups.regions.query("end - start > 0.1").empty
+    assert (len(groups.regions), groups.regions.start.dtype) == (0, float)
