@@ -42,9 +42,12 @@ def permutation_tests(
     # Single precision is ample for the shuffles, and twice as fast.
     light = (left / np.maximum(left.std(axis=0), 1e-300)).astype(np.float32)
     batch, largest = max(_NUMBERS_PER_BATCH // (len(observed) * len(left)), 1), []
+    # What the covariates leave of the grouping is shuffled (Smith's method). The groups themselves
+    # would lose their confounding, and give steadier statistics than the observed ones.
+    tested = _without_others(design, design.tested)
     for done in range(0, N_RESAMPLES, batch):
         shuffles = _shuffles(design.patients, min(batch, N_RESAMPLES - done), rng)
-        largest.append(np.abs(_statistics(design, design.tested[shuffles], light)).max(axis=(1, 2)))
+        largest.append(np.abs(_statistics(design, tested[shuffles], light)).max(axis=(1, 2)))
         if progress:
             progress(done / N_RESAMPLES)
     smaller = np.searchsorted(np.sort(np.concatenate(largest)), np.abs(observed) * (1 - 1e-5))
