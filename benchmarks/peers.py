@@ -29,7 +29,7 @@ PEERS = {
     "FDApy": ["FDApy==1.0.3", "numpy<2", "statsmodels"],
 }
 REQUIREMENTS = PEERS | {"fdasrsf": ["fdasrsf==2.7.5"], "spm1d": ["spm1d"]}
-LONGEST_PEER_SECONDS = 25
+LONGEST_PEER_SECONDS = 60
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 WORKER = Path(__file__).with_name("peer_worker.py")
 
@@ -80,9 +80,10 @@ def main():
     parser.add_argument("--sizes", type=int, nargs="+", default=[185, 1850, 20_000])
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=["dmfpca"])
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=list(PEERS))
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
-    pythons = {peer: environment(args.folder, peer) for peer in PEERS}
+    pythons = {peer: environment(args.folder, peer) for peer in args.peers}
 
     # The peers are handed the splines and penalty that REML picks. We choose ours every time.
     first = read_cohort(prepare(args.folder, args.sizes[0]).with_suffix(".csv"))
@@ -98,7 +99,7 @@ def main():
         for (name, kind), (python, setting) in programs.items():
             if per_vessel.get(name, 0) * size <= LONGEST_PEER_SECONDS:
                 results[name, kind] = timed(python, name, stem, setting)
-                if name in PEERS and size == args.sizes[0]:
+                if name in PEERS:
                     per_vessel[name] = results[name, kind]["cpu_seconds"] / size
         peers = [row["cpu_seconds"] for (name, _), row in results.items() if name in PEERS]
         for (name, kind), row in results.items():
