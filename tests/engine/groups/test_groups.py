@@ -31,8 +31,13 @@ def test_two_groups_give_welch_s_t_and_scipy_s_permutation_p():
     rng, second = np.random.default_rng(0), np.arange(30) >= 19
     y = rng.normal(size=(30, 1)) * (1 + second[:, None]) + 1.2 * second[:, None]
     tests = run(described(g=np.where(second, "b", "a")), y)
-    shuffling = stats.PermutationMethod(20_000, random_state=rng)
-    expected = stats.ttest_ind(y[second, 0], y[~second, 0], equal_var=False, method=shuffling)
+    expected = stats.permutation_test(
+        (y[second, 0], y[~second, 0]),
+        lambda a, b, axis: abs(stats.ttest_ind(a, b, axis=axis, equal_var=False).statistic),
+        n_resamples=20_000,
+        alternative="greater",
+        random_state=rng,
+    )
     assert tests.statistics.item() == pytest.approx(expected.statistic)
     assert tests.p_values.item() == pytest.approx(expected.pvalue, abs=0.03)
 
