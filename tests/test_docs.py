@@ -47,7 +47,7 @@ def test_the_worked_example_gives_the_command_s_tables(clone):
         for folder in ("from_python", "from_command")
     )
     assert "group_regions.csv" in ours
-    assert ours == theirs
+    assert [name for name in ours | theirs if ours.get(name) != theirs.get(name)] == []
     assert names["slopes"].refit_per_position_unit.mean() == pytest.approx(-0.5, abs=0.1)
 
 

@@ -54,7 +54,8 @@ def test_upload_choose_click_through_and_download(visit, tmp_path):
     )
     with zipfile.ZipFile(visitor.download("All tables")) as archive:
         from_page = {name: archive.read(name) for name in archive.namelist()}
-    assert from_page == {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    written = {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    assert [name for name in from_page | written if from_page.get(name) != written.get(name)] == []
 
     visitor.page.get_by_role("button", name=re.compile("(Remove|Delete) study.csv")).click()
     visitor.sees(

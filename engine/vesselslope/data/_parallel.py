@@ -3,9 +3,9 @@
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -23,14 +23,24 @@ _IDLE_SECONDS = 120
 _SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _pools: dict[int, ProcessPoolExecutor] = {}
 _pools_lock = threading.Lock()
+_limits: list[Any] = []
+_limits_lock = threading.Lock()
 
 
-def one_thread() -> Any:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """A context for the engine's small matrices, which more BLAS threads only slow down.
 
     It also makes rounding, and so every result, the same whatever the number of cores.
     """
-    return _thread_pools().limit(limits=1, user_api="blas")
+    with _limits_lock:
+        _limits.append(_thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limits_lock:
+            # The limit is the whole process's, so only the last thread to leave lifts it.
+            _limits.pop().restore_original_limits()
 
 
 def run_all(

@@ -4,9 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from vesselslope import InputError
-from vesselslope.data._parallel import run_all
+from vesselslope.data._parallel import one_thread, run_all
 
 
 def squares(n):
@@ -34,6 +35,20 @@ def test_an_abandoned_job_stops_and_leaves_the_others_running(tmp_path):
             run_all([(tmp_path / str(number)).touch for number in range(200)], 2, give_up)
         assert other.result() == [number**2 for number in range(60)]
     assert 1 <= len(list(tmp_path.iterdir())) <= 4
+
+
+def test_one_visitor_s_leaving_does_not_lift_another_s_limit_on_threads():
+    def threads():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        first, second = one_thread(), one_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        during = threads()
+        second.__exit__(None, None, None)
+        assert (during, threads()) == ({1}, {2})
 
 
 def test_a_killed_worker_is_explained_and_replaced():
