@@ -9,6 +9,7 @@ from importlib.metadata import version
 from streamlit.web import cli
 
 from vesselslope import DerivativeMFPCA, InputError
+from vesselslope.data import one_thread
 from vesselslope.results import sample_cohort
 from vesselslope_dashboard.resources import CONFIG, PACKAGE
 from vesselslope_dashboard.ui.forgetting import can_sweep, start_sweeping
@@ -29,8 +30,10 @@ def launch(port: int | None, open_browser: bool, proxy_host: str | None) -> None
     keep_data_on_this_machine()
     _require_privacy()
     start_sweeping(config["server"]["disconnectedSessionTTL"])
-    _warm_up()
-    cli.main(["run", str(PACKAGE / "app.py"), *_flags(config)], prog_name="vesselslope")
+    # For the server's whole life, so that no visitor's thread has to set or lift it.
+    with one_thread():
+        _warm_up()
+        cli.main(["run", str(PACKAGE / "app.py"), *_flags(config)], prog_name="vesselslope")
 
 
 def _require_privacy() -> None:

@@ -9,6 +9,7 @@ from vesselslope.alignment._elastic import ElasticAligner
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._warps import OwnCurves, Warps
 from vesselslope.data._cohort import Cohort, Domain
+from vesselslope.data._parallel import one_thread
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 from vesselslope.terms._errors import InputError
 
@@ -30,6 +31,7 @@ class Aligned:
 _remembered: WeakKeyDictionary[SmoothedCohort, tuple[str, int, Aligned]] = WeakKeyDictionary()
 
 
+@one_thread()
 def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int) -> Aligned:
     if (known := _remembered.get(smoothed)) and known[:2] == (kind, order):
         return known[2]

@@ -1,6 +1,6 @@
 """The cohort, and the means of working through one."""
 
-from vesselslope.data._parallel import Progress
+from vesselslope.data._parallel import Progress, one_thread
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
 
-__all__ = ["BoolArray", "FloatArray", "IntArray", "Progress"]
+__all__ = ["BoolArray", "FloatArray", "IntArray", "Progress", "one_thread"]

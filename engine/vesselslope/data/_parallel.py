@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 from loky.backend.context import LokyContext
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from vesselslope.terms._errors import InputError
 
@@ -31,16 +31,28 @@ _limits_lock = threading.Lock()
 def one_thread() -> Iterator[None]:
     """A context for the engine's small matrices, which more BLAS threads only slow down.
 
-    It also makes rounding, and so every result, the same whatever the number of cores.
+    It also makes rounding, and so every result, the same whatever the number of cores. What is
+    remembered for later callers must set this itself, since any of them may be the first to ask.
     """
-    with _limits_lock:
-        _limits.append(_thread_pools().limit(limits=1, user_api="blas"))
+    with _changing_limits():
+        _limits.append(_limits[0] if _limits else _thread_pools().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _limits_lock:
+        with _changing_limits():
             # The limit is the whole process's, so only the last thread to leave lifts it.
-            _limits.pop().restore_original_limits()
+            limit = _limits.pop()
+            if not _limits:
+                limit.restore_original_limits()
+
+
+@contextmanager
+def _changing_limits() -> Iterator[None]:
+    with _limits_lock:
+        yield
+        # Since 3.8, threadpoolctl ignores every other thread until this one gives up control.
+        if give_up := getattr(OpenBLASController, "clear_controlling_thread", None):
+            give_up()
 
 
 def run_all(

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from vesselslope.alignment._warps import NODES
 from vesselslope.data._cohort import Cohort, Domain, Observations
+from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.decomposition._steps import leading_eigenpairs
 from vesselslope.model._estimator import DerivativeMFPCA, fit_at_most
@@ -23,6 +24,7 @@ _NOTABLE_DOUBT = 0.1
 _COMPONENTS_COMPARED = 3
 
 
+@one_thread()
 def held_out_errors(model: DerivativeMFPCA, cohort: Cohort, most: int, seed: int = 0) -> FloatArray:
     """(K + 1, P) root mean squared error on points hidden from a refit, for 0 to K components.
 
@@ -94,6 +96,7 @@ class Recommendation:
     reason: str
 
 
+@one_thread()
 def recommend(model: DerivativeMFPCA, cohort: Cohort) -> Recommendation:
     """Joint modelling pays where curves are poorly pinned down and the features are related."""
     noun = cohort.noun

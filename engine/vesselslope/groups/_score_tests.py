@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
+from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray
 from vesselslope.groups._design import Design
 from vesselslope.groups._permutation import permutation_tests
 
 
+@one_thread()
 def score_tests(design: Design, scores: FloatArray, seed: int = 0) -> pd.DataFrame:
     """Family-wise p-values from ranks, with ε², the share of the ranks that the groups explain.
 

@@ -173,8 +173,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def transform(self, X: Cohort) -> FloatArray:
         """(M, K) scores of any cohort with the same features, under the fitted domain."""
         cohort = self._checked(X)
-        with one_thread():
-            return self._fitted.scorer.score(cohort)
+        return self._fitted.scorer.score(cohort)
 
     def fit_transform(self, X: Cohort, y: object = None) -> FloatArray:
         scores: FloatArray = self.fit(X).scores_.copy()
@@ -216,14 +215,12 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         Unlike `inverse_transform`, this undoes any alignment.
         """
         cohort, scorer = self._checked(X), self._fitted.scorer
-        with one_thread():
-            return self._fitted.refits(scorer.score(cohort), scorer.warps(cohort), self.grid_)
+        return self._fitted.refits(scorer.score(cohort), scorer.warps(cohort), self.grid_)
 
     def warps(self, X: Cohort) -> FloatArray:
         """(M, G) each curve's unaligned position on [0, 1], at each point of `grid_`."""
         cohort = self._checked(X)
-        with one_thread():
-            return self._fitted.scorer.warps(cohort).at(self.grid_)
+        return self._fitted.scorer.warps(cohort).at(self.grid_)
 
     def save(self, path: str | os.PathLike[str] | IO[str]) -> None:
         """Write the model as JSON, without ids, points or scores. :func:`load_model` reads it."""

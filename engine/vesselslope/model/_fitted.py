@@ -9,6 +9,7 @@ from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
 from vesselslope.alignment._warps import NODES, Warps
 from vesselslope.data._cohort import Cohort, Domain
+from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray
 from vesselslope.decomposition._predictors import pspline_smoother
 from vesselslope.decomposition._space import DerivativeSpace
@@ -98,6 +99,7 @@ class Fitted:
     def space(self) -> DerivativeSpace:
         return DerivativeSpace(self.scorer.bases, self.scorer.order)
 
+    @one_thread()
     def functions(self, grid: FloatArray) -> FloatArray:
         """(1 + K, P, G) the mean derivative, and then the eigenfunctions."""
         mean = self.scorer.centre @ self.space.from_coefficients
@@ -105,12 +107,14 @@ class Fitted:
         functions[0] += self.scorer.offsets[:, None] * (self.scorer.order == 0)
         return functions
 
+    @one_thread()
     def refits(self, scores: FloatArray, warps: Warps, grid: FloatArray) -> FloatArray:
         """(M, P, G) the derivatives that scores stand for, on each curve's unaligned axis."""
         functions = self.functions(NODES if self.scorer.aligner else grid)
         refits: FloatArray = functions[0] + np.tensordot(scores, functions[1:], axes=1)
         return warps.restore(refits, grid, self.scorer.order) if self.scorer.aligner else refits
 
+    @one_thread()
     def own_errors(self, data: Sequence[CrossProducts], grid: FloatArray) -> FloatArray:
         """(M, P, G) the posterior standard deviation of the own P-splines' derivatives."""
         errors = np.empty((data[0].n_curves, len(data), len(grid)))

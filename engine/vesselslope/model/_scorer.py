@@ -9,6 +9,7 @@ from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
 from vesselslope.alignment._warps import OwnCurves, Warps
 from vesselslope.data._cohort import Cohort, Domain, Observations
+from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.decomposition._predictors import Predictor
 from vesselslope.smoothing._basis import Basis
@@ -49,6 +50,7 @@ class Scorer:
     centre: FloatArray
     to_scores: FloatArray
 
+    @one_thread()
     def score(self, cohort: Cohort) -> FloatArray:
         units = self.points(cohort)
         if self.aligner:
@@ -58,6 +60,7 @@ class Scorer:
         coefficients = np.hstack(self.predictor.predict(self.reduce(units)))
         return (coefficients - self.centre) @ self.to_scores
 
+    @one_thread()
     def warps(self, cohort: Cohort, curves: list[OwnCurves] | None = None) -> Warps:
         if self.aligner is None:
             return Warps(np.tile([0.0, 1.0], (len(cohort), 1)), np.ones(len(cohort)), {})
@@ -74,10 +77,12 @@ class Scorer:
             units.append(unit.where(~_outside(unit.points)))
         return units
 
+    @one_thread()
     def reduce(self, units: Sequence[UnitPoints]) -> list[CrossProducts]:
         each = zip(units, self.bases, self.offsets, self.noise_ranges, strict=True)
         return [unit.reduce(basis, offset, noise) for unit, basis, offset, noise in each]
 
+    @one_thread()
     def own_curves(self, cohort: Cohort, units: Sequence[UnitPoints]) -> list[OwnCurves]:
         """Each curve's own P-spline, whichever method made the components."""
         own = self.smoother.predict(self.reduce(units))

@@ -72,8 +72,7 @@ class Analysis:
         scorer, cohort = model._fitted.scorer, cohort.under_names(model.features_)
         left_out = tuple(Notice("excluded", finding) for finding in scorer.check(cohort))
         cohort = replace(cohort, notices=cohort.notices + left_out) if left_out else cohort
-        with one_thread():
-            return cls(cohort, model, scorer.score(cohort), is_fitted=False)
+        return cls(cohort, model, scorer.score(cohort), is_fitted=False)
 
     def recall(self, key: Hashable, compute: Callable[[], _Recalled]) -> _Recalled:
         """Computed once. The key may come from a user, so the memory is bounded."""
@@ -141,6 +140,7 @@ class Analysis:
         aligner = self.model._fitted.scorer.aligner
         return shared_axis(self.cohort, feature, self._domain, aligner, self.model.grid_)
 
+    @one_thread()
     def profiles(self, rows: slice | IntArray, with_bands: bool = False) -> dict[str, Profiles]:
         fitted, grid, chosen = self.model._fitted, self.model.grid_, self.cohort[rows]
         scorer, order = fitted.scorer, fitted.scorer.order
@@ -162,6 +162,7 @@ class Analysis:
             )
         return profiles
 
+    @one_thread()
     def lined_up(self, rows: IntArray, order: int) -> FloatArray:
         """(M, P, G) those curves' own derivatives of that order, on the shared axis."""
         scorer, chosen = self.model._fitted.scorer, self.cohort[rows]

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from vesselslope.data._cohort import Cohort, Domain, Observations
+from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._covariance import Covariance, fit_covariance
@@ -63,6 +64,7 @@ class SmoothedFeature:
         return replace(self, unit=unit, curves=fits)
 
     @cached_property
+    @one_thread()
     def covariance(self) -> Covariance:
         return fit_covariance(self.curves)
 
@@ -74,6 +76,7 @@ class SmoothedCohort:
     features: list[SmoothedFeature]
 
     @cached_property
+    @one_thread()
     def factors(self) -> FactorFit:
         return fit_factors([feature.curves for feature in self.features])
 
@@ -82,6 +85,7 @@ _Settings = tuple[FeatureSettings, ...]
 _remembered: WeakKeyDictionary[Cohort, dict[_Settings, SmoothedCohort]] = WeakKeyDictionary()
 
 
+@one_thread()
 def smooth_cohort(cohort: Cohort, settings: _Settings) -> SmoothedCohort:
     """Smooth each feature, or recall the result."""
     known = dict(_remembered.get(cohort, {}))

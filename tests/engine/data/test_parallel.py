@@ -41,14 +41,20 @@ def test_one_visitor_s_leaving_does_not_lift_another_s_limit_on_threads():
     def threads():
         return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
 
-    with threadpool_limits(2, "blas"):
-        first, second = one_thread(), one_thread()
-        first.__enter__()
-        second.__enter__()
-        first.__exit__(None, None, None)
-        during = threads()
-        second.__exit__(None, None, None)
-        assert (during, threads()) == ({1}, {2})
+    seen = []
+    with (
+        threadpool_limits(2, "blas"),
+        ThreadPoolExecutor(1) as first,
+        ThreadPoolExecutor(1) as second,
+    ):
+        with one_thread():  # as a warm-up does, in a thread that lives on
+            pass
+        visits = {first: one_thread(), second: one_thread()}
+        for step, arguments in (("__enter__", ()), ("__exit__", (None, None, None))):
+            for thread, visit in visits.items():
+                thread.submit(getattr(visit, step), *arguments).result()
+                seen.append(threads())
+    assert seen == [{1}, {1}, {1}, {2}]
 
 
 def test_a_killed_worker_is_explained_and_replaced():

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.model_selection import cross_val_score
+from threadpoolctl import threadpool_limits
 
 import vesselslope as vs
 from support import assert_same_cohort, long_table, messages, vessels, wavy_table
 from vesselslope.coronary import _measures
+from vesselslope.evaluation._comparison import held_out_errors, recommend
 from vesselslope.results import to_zip
 
 STUDY = vessels(12)
@@ -156,3 +158,20 @@ def test_measures_are_the_same_in_parts_and_on_several_workers(monkeypatch):
     monkeypatch.setattr(_measures, "_FEWEST_TO_SHARE", 1)
     for expected, found in zip(whole, vs.measure_vessels(cohort, n_jobs=2), strict=True):
         pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize("method", ["dmfpca", "joint"])
+def test_files_are_the_same_on_any_number_of_cores_whatever_is_asked_for_first(method):
+    def files(n_threads):
+        cohort = vs.read_cohort(vessels(24))
+        model = vs.DerivativeMFPCA(method, 3, align="lesion")
+        with threadpool_limits(n_threads, "blas"):
+            recommend(model, cohort)  # as the page does, before it fits
+            result = vs.analyze(cohort, model, group_by="label")
+            errors = held_out_errors(model, cohort, 2).tobytes()
+            bands = np.array(result.model.own_derivatives(cohort)).tobytes()
+            made = {name: b"".join(pieces) for name, pieces in result.files().items()}
+        return made | {"held out": errors, "own bands": bands}
+
+    one, several = files(1), files(2)
+    assert [name for name in one if one[name] != several[name]] == []
