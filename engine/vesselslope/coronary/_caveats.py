@@ -105,9 +105,12 @@ def lumen_caveats(
 
 def _heavy_scatter(lumen: Lumen, points: Observations, mm_per_unit: float) -> Observations | None:
     """Frames that jump away from both neighbours, as failed contours and the heartbeat give."""
+    changes = diff(points.value)
+    if np.count_nonzero(abs(changes) > _STRAY_SHARE * lumen.reference.min()) < _FEWEST_STRAYS:
+        return None
     size = np.interp(points.position[1:], lumen.position, lumen.reference)
     is_near = mm_per_unit * diff(points.position) <= _FRAME_MM
-    jumps = diff(points.value) / size
+    jumps = changes / size
     large = np.sign(jumps) * (is_near & (abs(jumps) > _STRAY_SHARE))
     strays = np.flatnonzero(large[1:] * large[:-1] < 0) + 1
     spans = strays[_FEWEST_STRAYS - 1 :] - strays[: 1 - _FEWEST_STRAYS]

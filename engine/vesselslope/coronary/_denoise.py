@@ -5,9 +5,12 @@ filtering charges for the size of each bend rather than its square, so it keeps 
 straightens the rest. Noise-free data come back unchanged.
 """
 
-import numpy as np
-from scipy.linalg import lapack
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from vesselslope.coronary._banded import solve_banded
 from vesselslope.coronary._short import diff, quantile
 from vesselslope.data._types import FloatArray
 
@@ -15,6 +18,24 @@ _ITERATIONS = 12
 # A bend this many times what noise gives is charged half price, and sharper ones less still.
 _REAL_BEND = 5.0
 _MAD_TO_SD = 1.4826
+_MOST_PADDING = 6
+
+
+class Profile(NamedTuple):
+    """One feature of one vessel, and what its positions are multiplied by to serve as mm."""
+
+    position: FloatArray
+    value: FloatArray
+    mm_per_unit: float = 1.0
+
+
+class Noisy(NamedTuple):
+    """Values, whose bends are kept if they stand out from `noise` over about `reach`."""
+
+    position: FloatArray
+    value: FloatArray
+    noise: float
+    reach: float
 
 
 def rounding_step(position: FloatArray, value: FloatArray) -> float:
@@ -52,52 +73,54 @@ def thinned(position: FloatArray, value: FloatArray, step: float) -> tuple[Float
     return merged, np.add.reduceat(value, starts) / counts
 
 
-def trend_filter(position: FloatArray, value: FloatArray, noise: float, reach: float) -> FloatArray:
-    """Keep the bends that stand out from `noise` over a length of about `reach`."""
-    if noise <= 1e-9 * np.abs(value).max() or len(value) < 4:
-        return value
-    gaps = diff(position)
-    points_in_reach = max(reach * len(gaps) / (position[-1] - position[0]), 1.0)
+def trend_filter(profiles: Sequence[Noisy]) -> list[FloatArray]:
+    """Each profile's smooth values. They are found side by side, but each from its own alone."""
+    fits = [one.value for one in profiles]
+    waiting = [
+        index
+        for index, one in enumerate(profiles)
+        if len(one.value) >= 4 and one.noise > 1e-9 * np.abs(one.value).max()
+    ]
+    while waiting:
+        # Short profiles are padded to the longest, so only those of like length go together.
+        least = max(len(fits[index]) for index in waiting) / _MOST_PADDING
+        alike = [index for index in waiting if len(fits[index]) > least]
+        waiting = [index for index in waiting if len(fits[index]) <= least]
+        for index, fit in zip(alike, _reweighted([profiles[one] for one in alike]), strict=True):
+            fits[index] = fit[: len(fits[index])].copy()
+    return fits
+
+
+def _reweighted(profiles: Sequence[Noisy]) -> FloatArray:
+    """(B, M) least squares that charges each squared bend, less each time where it was sharp.
+
+    In Reinsch's form, which solves for the pull at each bend, only the diagonal ever changes.
+    """
+    counts = np.array([len(one.value) for one in profiles])
+    value, inverse = np.zeros((2, counts.max(), len(profiles)))
+    for column, one in enumerate(profiles):
+        value[: counts[column], column] = one.value
+        inverse[: counts[column] - 1, column] = 1 / diff(one.position)
+    noise, reach, length = np.transpose(
+        [(one.noise, one.reach, one.position[-1] - one.position[0]) for one in profiles]
+    )
     # The change of slope that noise alone gives between two neighbouring stretches.
-    chance = noise / (reach * np.sqrt(points_in_reach))
+    chance = noise / (reach * np.sqrt(np.maximum(reach * (counts - 1) / length, 1.0)))
     price, real = noise**2 / chance, _REAL_BEND * chance
-    bending = Bending(gaps)
-    bending.weights[:] = price / (2 * real)
+
+    is_bend = np.arange(len(value) - 2)[:, None] < counts - 2
+    before, after = inverse[:-2] * is_bend, inverse[1:-1] * is_bend
+    middle = -before - after
+    diagonal, first, second = before**2 + middle**2 + after**2, *np.zeros((2, *middle.shape))
+    first[1:] = before[1:] * middle[:-1] + middle[1:] * after[:-1]
+    second[2:] = before[2:] * after[:-2]
+    seen = before * value[:-2] + middle * value[1:-1] + after * value[2:]
+    give = 2 * real / price
     for _ in range(_ITERATIONS):
-        fit = bending.fit(value)
-        bends = np.abs(diff(diff(fit) / gaps))
-        np.divide(price * real, (bends + 1e-3 * chance) * (bends + real), out=bending.weights)
-    return fit
-
-
-def stiff_spline(position: FloatArray, reach: float) -> "Bending":
-    """A smoothing spline that bends over about `reach`."""
-    gaps = diff(position)
-    bending = Bending(gaps)
-    bending.weights[:] = reach**4 / gaps.mean() * 2 / (gaps[1:] + gaps[:-1])
-    return bending
-
-
-class Bending:
-    """Least squares that also charges each squared change of slope its (M - 2,) `weights`."""
-
-    def __init__(self, gaps: FloatArray) -> None:
-        n_bends, inverse = len(gaps) - 1, 1 / gaps
-        stencil = np.array([inverse[:-1], -inverse[:-1] - inverse[1:], inverse[1:]])
-        # A point is the last, middle and first of three bends: what each adds to its three bands.
-        self._shares = np.zeros((3, 3, n_bends + 2))
-        for place in range(3):
-            self._shares[2 - place, : 3 - place, place : place + n_bends] = (
-                stencil[place] * stencil[place:]
-            )
-        padded = np.zeros(n_bends + 4)
-        self.weights = padded[2:-2]
-        self._of_each_point = np.ndarray((3, n_bends + 2), float, padded, 0, padded.strides * 2)
-
-    def fit(self, value: FloatArray, trust: FloatArray | None = None) -> FloatArray:
-        bands = np.einsum("pbm,pm->bm", self._shares, self._of_each_point)
-        bands[0] += 1.0 if trust is None else trust
-        _, fit, failed = lapack.dpbsv(bands, value if trust is None else trust * value, lower=1)
-        if failed:
-            raise np.linalg.LinAlgError("a penalised profile is not positive definite")
-        return np.asarray(fit, float)
+        pull = solve_banded(diagonal + give, first, second, seen)
+        bends = np.abs(pull * give)
+        give = (bends + 1e-3 * chance) * (bends + real) / (price * real)
+    value[:-2] -= before * pull
+    value[1:-1] -= middle * pull
+    value[2:] -= after * pull
+    return np.asarray(value.T, float)

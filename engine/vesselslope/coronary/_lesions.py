@@ -1,11 +1,12 @@
 """Find a pullback's focal drops, and name its pattern by the published rule."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import ROUNDING_SLACK, Pullback
 from vesselslope.coronary._short import run_edges
 from vesselslope.terms._errors import counted
@@ -55,7 +56,9 @@ def _mark_out(pullback: Pullback, window: _Stretch, thresholds: Thresholds) -> _
     edges = pullback.position[run_edges(steep)]
     cores = [(a, b) for a, b in edges.tolist() if a < window[1] and b > window[0]]
     start, end = np.inf, -np.inf
-    for core in sorted(cores, key=lambda core: -pullback.drop(*core)):
+    if len(cores) > 1:
+        cores.sort(key=lambda core: -pullback.drop(*core))
+    for core in cores:
         first, last = _with_shoulders(pullback, core, thresholds)
         start, end = min(start, first), max(end, last)
         if pullback.drop(start, end) > thresholds.focal_drop + ROUNDING_SLACK:
@@ -103,9 +106,16 @@ class Ruling:
 def rule_on(
     pullback: Pullback,
     lesions: Sequence[Lesion],
-    reference_at: Callable[[float], float],
+    lumen: Lumen | None,
     thresholds: Thresholds,
 ) -> Ruling:
+    """The lumen, if there is one in mm, gives the diameters that part serial lesions."""
+
+    def reference_at(position: float) -> float:
+        if lumen is None:
+            return thresholds.assumed_diameter_mm
+        return float(np.interp(position, lumen.position, lumen.reference))
+
     diffuse_mm = pullback.diseased_length(
         thresholds.disease_gradient, [(lesion.start, lesion.end) for lesion in lesions]
     )

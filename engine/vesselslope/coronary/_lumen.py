@@ -1,13 +1,15 @@
 """A vessel's lumen, and its stenoses against the healthy reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from vesselslope.coronary._denoise import noise_level, thinned, trend_filter
-from vesselslope.coronary._reference import BULGE, HEALTHY_RANGE, Step, fit_reference
-from vesselslope.data._types import BoolArray, FloatArray
+from vesselslope.coronary._denoise import Noisy, Profile, noise_level, thinned, trend_filter
+from vesselslope.coronary._reference import BULGE, HEALTHY_RANGE, Step, fit_references
+from vesselslope.coronary._short import run_about
+from vesselslope.data._types import FloatArray
 
 _FINEST_STEP_MM = 0.2
 _DETAIL_MM = 1.0
@@ -52,26 +54,6 @@ class Lumen:
     stenoses: list[Stenosis]
     worst: Stenosis
 
-    @classmethod
-    def of(
-        cls, position: FloatArray, diameter: FloatArray, least_percent: float, mm_per_unit: float
-    ) -> "Lumen":
-        position, diameter = thinned(position, diameter, _FINEST_STEP_MM / mm_per_unit)
-        in_mm = position * mm_per_unit
-        smooth = trend_filter(in_mm, diameter, noise_level(in_mm, diameter), _DETAIL_MM)
-        smooth = np.maximum(smooth, diameter.min())
-        reference, steps = fit_reference(in_mm, smooth)
-        found = [
-            Stenosis(
-                position[throat], position[start], position[end], smooth[throat], reference[throat]
-            )
-            for throat, start, end in _narrowings(in_mm, smooth, reference, least_percent / 100)
-        ]
-        # Judged on the number as it is shown.
-        stenoses = [one for one in found if round(one.percent) >= least_percent]
-        worst = max(found, key=lambda one: round(one.percent, 6))
-        return cls(position, smooth, reference, steps, stenoses, worst)
-
     @property
     def recovers(self) -> bool:
         """Whether the lumen widens again beyond its worst narrowing, as after a stenosis."""
@@ -83,6 +65,34 @@ class Lumen:
         """The smallest diameter anywhere, and its position."""
         point = self.diameter.argmin()
         return float(self.diameter[point]), float(self.position[point])
+
+
+def measure_lumens(profiles: Sequence[Profile], least_percent: float) -> list[Lumen]:
+    positions, noisy = [], []
+    for recorded, diameters, mm_per_unit in profiles:
+        position, diameter = thinned(recorded, diameters, _FINEST_STEP_MM / mm_per_unit)
+        in_mm = position * mm_per_unit
+        positions.append(position)
+        noisy.append(Noisy(in_mm, diameter, noise_level(in_mm, diameter), _DETAIL_MM))
+    smooths = [
+        Profile(one.position, np.maximum(fit, one.value.min()))
+        for one, fit in zip(noisy, trend_filter(noisy), strict=True)
+    ]
+    lumens = []
+    for position, (in_mm, smooth, _), (reference, steps) in zip(
+        positions, smooths, fit_references(smooths), strict=True
+    ):
+        found = [
+            Stenosis(
+                position[throat], position[start], position[end], smooth[throat], reference[throat]
+            )
+            for throat, start, end in _narrowings(in_mm, smooth, reference, least_percent / 100)
+        ]
+        # Judged on the number as it is shown.
+        stenoses = [one for one in found if round(one.percent) >= least_percent]
+        worst = max(found, key=lambda one: round(one.percent, 6))
+        lumens.append(Lumen(position, smooth, reference, steps, stenoses, worst))
+    return lumens
 
 
 def _narrowings(
@@ -98,7 +108,7 @@ def _narrowings(
         peak = int(np.where(free, depth, -np.inf).argmax())
         if peaks and depth[peak] < least - 0.01:
             break
-        start, end = _run_about(peak, depth > depth[peak] - _PARTING)
+        start, end = run_about(peak, depth > depth[peak] - _PARTING)
         if free[start : end + 1].all():
             peaks.append(peak)
         free[start : end + 1] = False
@@ -106,21 +116,12 @@ def _narrowings(
     saddles = [one + int(depth[one:other].argmin()) for one, other in pairwise(peaks)]
     narrowings = []
     for peak, (low, high) in zip(peaks, pairwise([0, *saddles, len(depth) - 1]), strict=True):
-        begins, ends = position[list(_run_about(peak, depth > _CORE_SHARE * depth[peak]))]
+        begins, ends = position[list(run_about(peak, depth > _CORE_SHARE * depth[peak]))]
         within_reach = abs(position - (begins + ends) / 2) <= (ends - begins) / 2 + _SHOULDER_MM
         is_narrowed = depth > min(1 - HEALTHY_RANGE[0], _CORE_SHARE * depth[peak])
-        first, last = _run_about(peak, within_reach & is_narrowed)
+        first, last = run_about(peak, within_reach & is_narrowed)
         first, last = max(first - 1, low), min(last + 1, high)
         near = abs(position[first : last + 1] - position[peak]) <= _NEAR_THROAT_MM
         throat = first + int(np.where(near, diameter[first : last + 1], np.inf).argmin())
         narrowings.append((throat, first, last))
     return narrowings
-
-
-def _run_about(point: int, flags: BoolArray) -> tuple[int, int]:
-    """The first and last of the unbroken run of true flags on either side of `point`."""
-    before, after = (~flags[:point]).nonzero()[0], (~flags[point + 1 :]).nonzero()[0]
-    return (
-        int(before[-1]) + 1 if len(before) else 0,
-        point + int(after[0]) if len(after) else len(flags) - 1,
-    )

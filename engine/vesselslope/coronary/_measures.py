@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vesselslope.coronary._lumen import Stenosis
-from vesselslope.coronary._vessel import Vessel, measure_vessel
+from vesselslope.coronary._vessel import Vessel, measure_each
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import Progress, run_all
 from vesselslope.terms._errors import InputError
@@ -36,7 +36,7 @@ STENOSIS_COLUMNS = [
     *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
 ]
 # Vessels in a task, and in the smallest cohort for which starting workers saves time.
-_PART, _FEWEST_TO_SHARE = 200, 3000
+_PART, _FEWEST_TO_SHARE = 1000, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +109,8 @@ def _part(cohort: Cohort, start: int) -> Cohort:
 
 def _rows(cohort: Cohort, thresholds: Thresholds) -> tuple[list[Any], list[Any], list[Any]]:
     rows, lesions, stenoses = [], [], []
-    for curve, vessel_id in enumerate(cohort.ids):
-        vessel = measure_vessel(cohort, curve, thresholds)
+    for curve, vessel in enumerate(measure_each(cohort, range(len(cohort)), thresholds)):
+        vessel_id = cohort.ids[curve]
         rows.append(_row(cohort, curve, vessel))
         lesions += [(vessel_id, *vars(lesion).values()) for lesion in vessel.lesions]
         stenoses += [

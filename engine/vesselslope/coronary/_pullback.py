@@ -4,10 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
-from vesselslope.coronary._denoise import noise_level, rounding_step, thinned, trend_filter
-from vesselslope.coronary._short import clip, diff
+from vesselslope.coronary._denoise import (
+    Noisy,
+    Profile,
+    noise_level,
+    rounding_step,
+    thinned,
+    trend_filter,
+)
+from vesselslope.coronary._short import clip, diff, never_rising, run_about
 from vesselslope.data._types import FloatArray
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._thresholds import Thresholds
@@ -29,20 +35,6 @@ class Pullback:
     ratio: FloatArray
     distal: float
 
-    @classmethod
-    def of(cls, position: FloatArray, ratio: FloatArray, mm_per_unit: float = 1.0) -> "Pullback":
-        rounding, last = rounding_step(position, ratio), float(ratio[-1])
-        # A computed pullback only falls. Its last value is then the one its owner knows.
-        only_falls = bool(diff(ratio).max() <= 0)
-        position, ratio = thinned(position, ratio, _FINEST_STEP_MM / mm_per_unit)
-        noise = 0.0 if only_falls else noise_level(position, ratio)
-        # Neighbours round alike, so rounding is taken at its largest and not at its SD.
-        error = max(noise, rounding / 2)
-        fit = isotonic_regression(
-            trend_filter(position, ratio, error, _DETAIL_MM / mm_per_unit), increasing=False
-        ).x
-        return cls(position, np.asarray(fit, float), last if only_falls else float(fit[-1]))
-
     @property
     def length(self) -> float:
         return float(self.position[-1] - self.position[0])
@@ -56,7 +48,7 @@ class Pullback:
         return np.asarray(np.interp(position, self.position, self.ratio), float)
 
     def drop(self, start: float, end: float) -> float:
-        before, after = self.at(np.array([start, end])).tolist()
+        before, after = np.interp((start, end), self.position, self.ratio).tolist()
         return float(before - after)
 
     def largest_drop(self, window: float) -> tuple[float, float]:
@@ -67,20 +59,27 @@ class Pullback:
             np.concatenate([self.position, self.position - window]), self.position[0], latest
         )
         drops = self.at(starts) - self.at(starts + window)
-        return float(drops.max()), float(starts[drops.argmax()])
+        largest = drops.argmax()
+        return float(drops[largest]), float(starts[largest])
+
+    @cached_property
+    def _about_middles(self) -> tuple[FloatArray, FloatArray]:
+        """(M - 1,) each piece's middle, and the gradient over a millimetre about it."""
+        middles = (self.position[1:] + self.position[:-1]) / 2
+        low = np.maximum(middles - _GRADIENT_WINDOW_MM / 2, self.position[0])
+        high = np.minimum(middles + _GRADIENT_WINDOW_MM / 2, self.position[-1])
+        return middles, (self.at(low) - self.at(high)) / (high - low)
 
     def steepest(self, start: float = -np.inf, end: float = np.inf) -> tuple[float, float]:
         """The steepest gradient over a millimetre, and the middle of the stretch about as steep."""
-        middles = (self.position[1:] + self.position[:-1]) / 2
-        pieces = np.flatnonzero((self.position[1:] > start) & (self.position[:-1] < end))
-        low = np.maximum(middles[pieces] - _GRADIENT_WINDOW_MM / 2, self.position[0])
-        high = np.minimum(middles[pieces] + _GRADIENT_WINDOW_MM / 2, self.position[-1])
-        gradient = (self.at(low) - self.at(high)) / (high - low)
-        best = int(gradient.argmax())
-        stretch = np.cumsum(gradient < 0.7 * gradient[best])
-        around = pieces[(stretch == stretch[best]) & (gradient >= 0.7 * gradient[best])]
-        losses = self.ratio[around] - self.ratio[around + 1] + 1e-15
-        return float(gradient[best]), float(middles[around] @ losses / losses.sum())
+        middles, gradient = self._about_middles
+        first = self.position[1:].searchsorted(start, "right")
+        within = gradient[first : self.position[:-1].searchsorted(end)]
+        best = int(within.argmax())
+        low, high = run_about(best, within >= 0.7 * within[best])
+        losses = 1e-15 - diff(self.ratio[first + low : first + high + 2])
+        middle = middles[first + low : first + high + 1].dot(losses) / losses.sum()
+        return float(within[best]), float(middle)
 
     def diseased_length(
         self, gradient: float, outside: Sequence[tuple[float, float]] = ()
@@ -109,3 +108,22 @@ class Pullback:
             covered |= (middles > start) & (middles < end)
         regained = np.concatenate([[0], (-diff(ratio) * covered).cumsum()])
         return Pullback(position, ratio + regained, min(self.distal + regained[-1], ratio[0]))
+
+
+def smooth_pullbacks(profiles: Sequence[Profile]) -> list[Pullback]:
+    noisy, distals = [], []
+    for position, ratio, mm_per_unit in profiles:
+        rounding = rounding_step(position, ratio)
+        # A computed pullback only falls. Its last value is then the one its owner knows.
+        only_falls = diff(ratio).max() <= 0
+        distals.append(ratio[-1] if only_falls else None)
+        kept = thinned(position, ratio, _FINEST_STEP_MM / mm_per_unit)
+        # Neighbours round alike, so rounding is taken at its largest and not at its SD.
+        error = max(0.0 if only_falls else noise_level(*kept), rounding / 2)
+        noisy.append(Noisy(*kept, error, _DETAIL_MM / mm_per_unit))
+    return [
+        Pullback(one.position, fit, float(fit[-1] if distal is None else distal))
+        for one, fit, distal in zip(
+            noisy, map(never_rising, trend_filter(noisy)), distals, strict=True
+        )
+    ]

@@ -1,20 +1,24 @@
 """The healthy diameter that a lumen is measured against: a taper, with steps at its branches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import isotonic_regression
 from scipy.signal import find_peaks
 
-from vesselslope.coronary._denoise import stiff_spline
-from vesselslope.coronary._short import clip, diff, evenly, quantile, run_edges
+from vesselslope.coronary._banded import solve_banded
+from vesselslope.coronary._denoise import Profile
+from vesselslope.coronary._short import clip, diff, evenly, never_rising, quantile, run_edges
 from vesselslope.data._types import FloatArray
 
 # The taper cannot bend within this length, which is that of a long lesion.
 _TAPER_MM = 15.0
 _TAPER_POINTS = 100
 _PASSES = 10
+# (3, points, 1) the bands of the sum of squared second differences.
+_BENDS = np.diff(np.eye(_TAPER_POINTS), 2)
+_BENDING = np.array([np.pad(np.diag(_BENDS @ _BENDS.T, k), (k, 0)) for k in range(3)])[..., None]
 # Below the first share of the reference a lumen is narrowed, and above the second it is a bulge.
 HEALTHY_RANGE = (0.93, 1.2)
 # The reference is at most this multiple of the widest lumen further along.
@@ -39,14 +43,21 @@ class Step:
     fall: float
 
 
-def fit_reference(position: FloatArray, diameter: FloatArray) -> tuple[FloatArray, list[Step]]:
-    """(M,) the reference diameter, and the steps in it. Positions are in mm."""
-    steps, level = _find_steps(position, diameter)
-    # A lumen that narrows for good, but too slowly for a step, may be diseased or may be tapering.
-    widest_beyond = np.maximum.accumulate(diameter[::-1])[::-1]
-    return np.minimum(
-        level * _taper(position, diameter / level), _MOST_TAPER * widest_beyond
-    ), steps
+def fit_references(lumens: Sequence[Profile]) -> list[tuple[FloatArray, list[Step]]]:
+    """Each lumen's (M,) reference diameter, and the steps in it. Positions are in mm."""
+    stepped = [_find_steps(one.position, one.value) for one in lumens]
+    tapers = _tapers(
+        [
+            Profile(one.position, one.value / level)
+            for one, (_, level) in zip(lumens, stepped, strict=True)
+        ]
+    )
+    references = []
+    for one, (steps, level), taper in zip(lumens, stepped, tapers, strict=True):
+        # A lumen that narrows for good, but too slowly for a step, may be diseased or tapering.
+        widest_beyond = np.maximum.accumulate(one.value[::-1])[::-1]
+        references.append((np.minimum(level * taper, _MOST_TAPER * widest_beyond), steps))
+    return references
 
 
 def _widest_healthy(position: FloatArray, diameter: FloatArray) -> float:
@@ -67,8 +78,10 @@ def _find_steps(position: FloatArray, diameter: FloatArray) -> tuple[list[Step],
     widest_beyond = np.maximum.accumulate(size[::-1])[::-1]
     falling = excess > _STEP_SLOPE * gap
     # A pause parts a step from a stenosis just beyond it.
-    pauses, found = find_peaks(-excess, prominence=0)
-    falling[pauses[excess[pauses] < _PAUSE * found["prominences"]]] = False
+    slowest = falling[1:-1] & (excess[1:-1] <= np.minimum(excess[:-2], excess[2:]))
+    if slowest.any():
+        pauses, found = find_peaks(-excess, prominence=0)
+        falling[pauses[excess[pauses] < _PAUSE * found["prominences"]]] = False
     steps, lost = [], np.zeros(len(even))
     for start, end in run_edges(falling).tolist():
         total = excess[start:end].sum()
@@ -99,20 +112,34 @@ def _healthy_level(upstream: FloatArray, reach: int) -> float:
     return float(min(upstream[-1], upstream[: foot + 1].max()))
 
 
-def _taper(position: FloatArray, diameter: FloatArray) -> FloatArray:
-    """A stiff curve that never widens, refitted without the stretches that fall well below it."""
-    even = evenly(position[0], position[-1], _TAPER_POINTS)
-    lumen = np.interp(even, position, diameter)
+def _tapers(lumens: Sequence[Profile]) -> list[FloatArray]:
+    """Stiff curves that never widen, refitted without the stretches that fall well below them."""
+    grids = [evenly(one.position[0], one.position[-1], _TAPER_POINTS) for one in lumens]
+    sizes, widest, lengths = (
+        np.empty((_TAPER_POINTS, len(lumens))),
+        *np.empty((2, len(lumens))),
+    )
+    for column, ((position, diameter, _), even) in enumerate(zip(lumens, grids, strict=True)):
+        sizes[:, column] = np.interp(even, position, diameter)
+        widest[column], lengths[column] = _widest_healthy(position, diameter), even[-1] - even[0]
+    stiffness = np.square(np.square(np.minimum(_TAPER_MM / lengths, 5) * (_TAPER_POINTS - 1)))
     # An aneurysm would lift the reference, and make a stenosis of the healthy lumen beside it.
-    usable = np.where(lumen > BULGE * _widest_healthy(position, diameter), 1e-3, 1.0)
-    trust = usable
-    spline = stiff_spline(even, min(_TAPER_MM, 5 * (position[-1] - position[0])))
-    narrowest = lumen.min()
+    usable = np.where(sizes > BULGE * widest, 1e-3, 1.0)
+    tapers, trust, unsettled = np.empty_like(sizes), usable, np.arange(len(lumens))
     for _ in range(_PASSES):
-        taper = isotonic_regression(spline.fit(lumen, trust), weights=trust, increasing=False).x
-        taper = np.maximum(taper, narrowest)
-        healthy = (lumen >= HEALTHY_RANGE[0] * taper) & (lumen <= HEALTHY_RANGE[1] * taper)
-        previous, trust = trust, usable * np.where(healthy, 1.0, np.where(lumen > taper, 0.3, 1e-3))
-        if (previous == trust).all():
+        if not len(unsettled):
             break
-    return np.asarray(np.interp(position, even, taper), float)
+        size = sizes[:, unsettled]
+        diagonal, first, second = _BENDING * stiffness[unsettled]
+        taper = solve_banded(diagonal + trust, first, second, trust * size)
+        for rising in np.flatnonzero((taper[1:] > taper[:-1]).any(axis=0)):
+            taper[:, rising] = never_rising(taper[:, rising], trust[:, rising])
+        tapers[:, unsettled] = taper = np.maximum(taper, size.min(axis=0))
+        healthy = (size >= HEALTHY_RANGE[0] * taper) & (size <= HEALTHY_RANGE[1] * taper)
+        due = usable[:, unsettled] * np.where(healthy, 1.0, np.where(size > taper, 0.3, 1e-3))
+        has_moved = (due != trust).any(axis=0)
+        trust, unsettled = due[:, has_moved], unsettled[has_moved]
+    return [
+        np.interp(one.position, even, taper)
+        for one, even, taper in zip(lumens, grids, tapers.T, strict=True)
+    ]

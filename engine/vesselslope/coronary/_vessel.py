@@ -1,5 +1,6 @@
 """Every measure of one vessel."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from vesselslope.coronary._caveats import (
     lumen_caveats,
     pullback_caveats,
 )
+from vesselslope.coronary._denoise import Profile
 from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, rule_on
-from vesselslope.coronary._lumen import Lumen
-from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._lumen import Lumen, measure_lumens
+from vesselslope.coronary._pullback import Pullback, smooth_pullbacks
 from vesselslope.coronary._short import diff
 from vesselslope.data._cohort import Cohort, Observations
 from vesselslope.terms._indices import borrowed_note
@@ -55,12 +57,67 @@ def mm_per_unit(length: float, in_mm: bool) -> float:
     return 1.0 if like_mm else _NOMINAL_LENGTH_MM / max(length, 1e-300)
 
 
+@dataclass(frozen=True, eq=False)
+class _Recording:
+    """One vessel's points, by feature where there are enough, and the doubts that they raise."""
+
+    in_mm: bool
+    mm_per_unit: float
+    caveats: list[str]
+    points: dict[str | None, Observations]
+    caveats_on: dict[str | None, list[str]]
+
+
 def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel:
-    first, last = cohort.extent[curve]
-    in_mm, caveats = cohort.position_name == POSITION_MM, list[str]()
+    return measure_each(cohort, [curve], thresholds)[0]
+
+
+def measure_each(cohort: Cohort, curves: Iterable[int], thresholds: Thresholds) -> list[Vessel]:
+    """Many vessels are quicker together, and their measures are the same as alone."""
+    diameter, ratio = cohort.diameter_feature, cohort.ratio_feature
+    recordings = [_recording(cohort, curve, (diameter, ratio)) for curve in curves]
+
+    def profiles(feature: str | None) -> list[Profile]:
+        return [
+            Profile(points.position, points.value, one.mm_per_unit)
+            for one in recordings
+            if (points := one.points.get(feature))
+        ]
+
+    lumens = iter(measure_lumens(profiles(diameter), thresholds.least_stenosis_percent))
+    pullbacks = iter(smooth_pullbacks(profiles(ratio)))
     limits = applied(thresholds, cohort.ratio_index)
     cutoff, target = limits["significant_ratio"], limits["target_ratio"]
-    caveats += index_caveats(cohort, cutoff)
+    of_the_index, vessels = list(index_caveats(cohort, cutoff)), []
+    for one in recordings:
+        caveats = of_the_index + one.caveats + one.caveats_on.get(diameter, [])
+        lumen = next(lumens) if diameter in one.points else None
+        if lumen:
+            caveats += lumen_caveats(lumen, one.points[diameter], one.mm_per_unit, one.in_mm)
+        caveats += one.caveats_on.get(ratio, [])
+        pullback = next(pullbacks) if ratio in one.points else None
+        lesions, ruling, ppg = [], None, np.nan
+        if pullback and one.in_mm:
+            lesions, ppg = find_lesions(pullback, thresholds), pullback.ppg(thresholds)
+            caveats += pullback_caveats(pullback, one.points[ratio], lesions)
+            sized = lumen if diameter == DIAMETER else None
+            if len(lesions) > 1 and not sized:
+                caveats.append(
+                    "With no diameters in mm, the reference diameter was taken as "
+                    f"{thresholds.assumed_diameter_mm:g} mm."
+                )
+            ruling = rule_on(pullback, lesions, sized, thresholds)
+            if borrowed := borrowed_note(ratio or ""):
+                ruling = replace(ruling, reason=f"{ruling.reason} {borrowed}")
+        vessels.append(
+            Vessel(one.in_mm, lumen, pullback, lesions, ruling, ppg, caveats, cutoff, target)
+        )
+    return vessels
+
+
+def _recording(cohort: Cohort, curve: int, features: Iterable[str | None]) -> _Recording:
+    first, last = cohort.extent[curve].tolist()
+    in_mm, caveats = cohort.position_name == POSITION_MM, []
     if (ostium := cohort.ostia.get(cohort.ids[curve])) is not None:
         caveats.append(
             f"The path starts in the aorta, so it is measured from the ostium, at {ostium:.0f} mm."
@@ -73,44 +130,16 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
     elif not _LENGTH_RANGE_MM[0] <= last - first <= _LENGTH_RANGE_MM[1]:
         in_mm = False
         caveats.append(f"A length of {last - first:g} mm is not a coronary's. Check the unit.")
-
-    scale = mm_per_unit(last - first, in_mm)
-
-    def profile(feature: str | None) -> Observations | None:
-        if feature is None:
-            return None
+    found = _Recording(in_mm, mm_per_unit(last - first, in_mm), caveats, {}, {})
+    for feature in filter(None, features):
         points, label = cohort.observations[feature].of_curve(curve), describe(feature).label
         name = label if feature in PRESSURE_RATIOS else label.capitalize()
         # Points a hair apart are one point as far as a vessel's shape goes.
-        moves = diff(np.rint(2 * scale * (points.position - first)))
+        moves = diff(np.rint(2 * found.mm_per_unit * (points.position - first)))
         if np.count_nonzero(moves) + 1 < _FEWEST_POINTS:
-            caveats.append(f"{name} has too few points to be measured.")
-            return None
+            found.caveats_on[feature] = [f"{name} has too few points to be measured."]
+            continue
+        found.points[feature] = points
         if in_mm:
-            caveats.extend(coverage_caveats(name, points, first, last))
-        return points
-
-    lumen = pullback = None
-    if sizes := profile(cohort.diameter_feature):
-        lumen = Lumen.of(sizes.position, sizes.value, thresholds.least_stenosis_percent, scale)
-        caveats += lumen_caveats(lumen, sizes, scale, in_mm)
-    if ratios := profile(cohort.ratio_feature):
-        pullback = Pullback.of(ratios.position, ratios.value, scale)
-    if pullback is None or ratios is None or not in_mm:
-        return Vessel(in_mm, lumen, pullback, [], None, np.nan, caveats, cutoff, target)
-
-    def reference_at(position: float) -> float:
-        if lumen is None or cohort.diameter_feature != DIAMETER:
-            return thresholds.assumed_diameter_mm
-        return float(np.interp(position, lumen.position, lumen.reference))
-
-    lesions = find_lesions(pullback, thresholds)
-    caveats += pullback_caveats(pullback, ratios, lesions)
-    if len(lesions) > 1 and (lumen is None or cohort.diameter_feature != DIAMETER):
-        assumed = f"{thresholds.assumed_diameter_mm:g} mm"
-        caveats.append(f"With no diameters in mm, the reference diameter was taken as {assumed}.")
-    ruling = rule_on(pullback, lesions, reference_at, thresholds)
-    if borrowed := borrowed_note(cohort.ratio_feature or ""):
-        ruling = replace(ruling, reason=f"{ruling.reason} {borrowed}")
-    ppg = pullback.ppg(thresholds)
-    return Vessel(in_mm, lumen, pullback, lesions, ruling, ppg, caveats, cutoff, target)
+            found.caveats_on[feature] = list(coverage_caveats(name, points, first, last))
+    return found

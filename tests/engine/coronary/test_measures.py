@@ -7,7 +7,8 @@ from scipy.stats import norm
 
 import vesselslope as vs
 from support import vessels
-from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._denoise import Profile
+from vesselslope.coronary._pullback import smooth_pullbacks
 from vesselslope.simulation._pullbacks import RECORDINGS, tally, unambiguous_vessels
 
 X = np.linspace(0, 80, 161)
@@ -111,7 +112,7 @@ def test_declaring_the_unit_of_position_does_not_change_the_stenosis():
 
 
 def test_a_stent_adds_back_the_loss_under_it_once():
-    pullback = Pullback.of(X, ramps((20, 30, 0.2), (0, 80, 0.08)))
+    pullback = smooth_pullbacks([Profile(X, ramps((20, 30, 0.2), (0, 80, 0.08)))])[0]
     assert pullback.stented([(20, 30)]).distal == pytest.approx(0.72 + 0.21)
     assert pullback.stented([(20, 27), (22.2, 30)]).distal == pytest.approx(0.93)
     assert pullback.stented([(20, 25.1)]).at(50) == pytest.approx(0.75 + 5.1 * 0.021)

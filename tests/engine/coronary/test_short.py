@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from vesselslope.coronary import _short
-from vesselslope.coronary._denoise import Bending
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 40])
@@ -15,11 +14,7 @@ def test_the_short_cuts_agree_with_numpy(n):
     np.testing.assert_array_equal(_short.run_edges(values > 0).ravel(), edges)
 
 
-def test_bending_solves_the_literal_normal_equations():
-    rng = np.random.default_rng(0)
-    gaps, weights, trust, value = (rng.uniform(0.2, 2, n) for n in (11, 10, 12, 12))
-    bends = np.diff(np.diff(np.eye(12), axis=0) / gaps[:, None], axis=0)
-    expected = np.linalg.solve(np.diag(trust) + bends.T * weights @ bends, trust * value)
-    bending = Bending(gaps)
-    bending.weights[:] = weights
-    np.testing.assert_allclose(bending.fit(value, trust), expected)
+def test_the_run_about_a_point_ignores_the_point_s_own_flag():
+    flags = np.array([1, 1, 0, 1, 0, 1, 1], bool)
+    found = [_short.run_about(point, flags) for point in range(7)]
+    assert found == [(0, 1), (0, 1), (0, 3), (3, 3), (3, 6), (5, 6), (5, 6)]

@@ -104,7 +104,9 @@ def test_the_flow_corrected_value_is_that_of_resistances_in_series(seed):
 )
 def test_the_stent_s_verdict(name, left, verdict):
     ratio = np.interp(X, [20, 26, 60], [1, 0.7, 0.7 - left])
-    stent = predict_stent(Pullback.of(X, ratio), [(20, 26)], INDICES[name], INDICES[name].target)
+    stent = predict_stent(
+        Pullback(X, ratio, ratio[-1]), [(20, 26)], INDICES[name], INDICES[name].target
+    )
     assert stent.verdict == verdict
     assert (stent.flow_corrected is None) == (name != "qfr")
 
