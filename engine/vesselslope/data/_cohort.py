@@ -44,7 +44,8 @@ class Observations:
 
     def ranks(self) -> IntArray:
         """Each point's place along its own curve, from 0."""
-        return np.arange(len(self.curve)) - np.searchsorted(self.curve, self.curve)
+        counts = np.bincount(self.curve)
+        return np.arange(len(self.curve)) - np.repeat(np.cumsum(counts) - counts, counts)
 
     def rows_of(self, chosen: IntArray, n_curves: int) -> tuple[IntArray, IntArray]:
         """The rows of those curves, and for each row its curve's place among the chosen."""

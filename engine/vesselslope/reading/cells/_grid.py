@@ -24,7 +24,7 @@ _PRINTED_PLAINLY = (
     pa.types.is_binary,
 )
 # Spaces of every kind, and the padding and stray byte-order marks that pasted exports leave.
-_PADDING = " \t\r\n\0\u00a0\u2007\u202f\u3000\u200b\ufeff"
+PADDING = " \t\r\n\0\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Grid:
             require_within("columns", int(widths[-1].max()), str(origin))
             lines.append(np.array(numbers, np.intp))
             cells = pa.array(list(chain.from_iterable(contents)), pa.string())
-            blocks.append(pc.utf8_trim(cells, _PADDING))
+            blocks.append(pc.utf8_trim(cells, PADDING))
         cells = pa.chunked_array(blocks, pa.string()).combine_chunks()
         return cls(origin, cells, np.cumsum(np.concatenate(widths)), np.concatenate(lines), typed)
 
@@ -94,7 +94,7 @@ class Grid:
         ]
         by_column = pa.chunked_array(columns, pa.string()).combine_chunks()
         by_row = by_column.take(np.arange(width * n_rows).reshape(width, n_rows).T.ravel())
-        cells = pc.utf8_trim(by_row.fill_null(""), _PADDING)
+        cells = pc.utf8_trim(by_row.fill_null(""), PADDING)
         return cls(origin, cells, np.arange(n_rows + 1) * width, np.arange(n_rows), typed=True)
 
     @cached_property
@@ -116,6 +116,8 @@ class Grid:
     def take(self, rows: IntArray, columns: IntArray | int) -> pa.Array:
         """The cells at those rows and columns; empty where a row is too short."""
         beyond = columns >= self.widths[rows]
+        if not beyond.any():
+            return self.cells.take(self.starts[rows] + columns)
         return self.cells.take(pa.array(self.starts[rows] + columns, mask=beyond)).fill_null("")
 
     def place(self, rows: Sequence[int] | IntArray) -> str:

@@ -9,6 +9,7 @@ from vesselslope.reading._limits import LIMITS, Budget, require_within
 from vesselslope.reading.cells._grid import Grid, Origin
 from vesselslope.reading.cells._names import recognise
 from vesselslope.reading.cells._numbers import looks_numeric
+from vesselslope.reading.cells._split import split_plainly
 from vesselslope.reading.cells._times import looks_like_time
 from vesselslope.terms._errors import InputError
 
@@ -34,7 +35,9 @@ def read_text(origin: Origin, utf8: bytes, budget: Budget) -> Grid:
         utf8 = re.sub(rb"[ \t]+", b" ", utf8)
     budget.spend("cells", utf8.count(separator.encode()), source)
     _refuse_endless_lines(utf8, source)
-    return Grid.of_rows(origin, _rows(utf8, separator, source), typed=False)
+    return split_plainly(origin, utf8, separator) or Grid.of_rows(
+        origin, _rows(utf8, separator, source), typed=False
+    )
 
 
 def _sense_made(sample: Sequence[str], separator: str) -> int:

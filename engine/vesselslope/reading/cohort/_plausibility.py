@@ -136,11 +136,12 @@ def _long_gaps(
 ) -> list[tuple[int, float, float]]:
     """Stretches without a point, the vessel's ends included."""
     seen = np.flatnonzero(counts >= _FEWEST_USUAL_POINTS)
-    own = points.extent(len(counts))
-    inner = np.flatnonzero((np.diff(points.curve) == 0) & np.isin(points.curve[1:], seen))
+    own, longest = points.extent(len(counts)), np.full(len(counts), np.inf)
+    longest[seen] = np.diff(extent[seen]).ravel() * np.maximum(_LONG_GAP_SHARE, 3 / counts[seen])
+    inner = np.flatnonzero(np.diff(points.position) > longest[points.curve[1:]])
+    inner = inner[points.curve[inner] == points.curve[inner + 1]]
     curve = np.concatenate([seen, points.curve[inner], seen])
     start = np.concatenate([extent[seen, 0], points.position[inner], own[seen, 1]])
     end = np.concatenate([own[seen, 0], points.position[inner + 1], extent[seen, 1]])
-    length = (extent[:, 1] - extent[:, 0])[curve]
-    long = np.flatnonzero(end - start > length * np.maximum(_LONG_GAP_SHARE, 3 / counts[curve]))
+    long = np.flatnonzero(end - start > longest[curve])
     return [(int(curve[index]), float(start[index]), float(end[index])) for index in long]

@@ -48,7 +48,8 @@ def _ignore_empty_and_index_columns(table: Table, headings: list[Heading]) -> No
         if heading.rank < 0:
             continue
         if heading.role and heading.role != "position":
-            if pc.all(pc.equal(table.column(index), "")).as_py():
+            # The first rows nearly always settle it, and spare a large table the rest.
+            if all(pc.all(pc.equal(table.column(index, most), "")).as_py() for most in (99, None)):
                 assign(headings, [index], "ignore")
         elif has_position and _INDEX_NAME.fullmatch(fold(heading.name)):
             is_index = heading.key != "x" or (index == 0 and _counts_rows(table, index))
