@@ -60,7 +60,7 @@ class CrossProducts:
         """
         width = basis.degree + 1 + (0 if memory is None else NOISE_REACH)
         n_cells = n_curves * basis.size
-        bands, projections = np.zeros((n_cells + width, width)), np.zeros(n_cells + width)
+        bands, projections = np.zeros((width, n_cells + width)), np.zeros(n_cells + width)
         values = points.value - offset if weight is None else weight * (points.value - offset)
         if memory is not None:
             values = (values - memory * np.roll(values, 1)) / np.sqrt(1 - memory**2)
@@ -82,10 +82,10 @@ class CrossProducts:
                 run = slice(lowest + row, lowest + row + cell[-1] + 1)
                 projections[run] += np.bincount(cell, local[row] * values[block])
                 for lag in range(width - row):
-                    bands[run, lag] += np.bincount(cell, local[row] * local[row + lag])
+                    bands[lag, run] += np.bincount(cell, local[row] * local[row + lag])
         return cls(
             basis,
-            bands[:n_cells].reshape(n_curves, basis.size, width),
+            np.ascontiguousarray(bands.T[:n_cells]).reshape(n_curves, basis.size, width),
             projections[:n_cells].reshape(n_curves, basis.size),
             np.asarray(np.bincount(points.curve, values**2, n_curves), float),
             points.counts(n_curves),
@@ -147,25 +147,27 @@ class CrossProducts:
         remaining = np.maximum(self.squares - explained, 1e-14 * self.squares)
         return replace(self, projections=left, squares=remaining)
 
-    def solve_banded(
-        self, precision: FloatArray, targets: FloatArray | None = None
-    ) -> tuple[FloatArray, float]:
-        """Solve (X'X + precision) c = X'y, or (R, N, B) `targets`, as one long banded system.
+    def half_solve(self, precision: FloatArray, targets: FloatArray) -> tuple[FloatArray, float]:
+        """inv(L) times (R, N, B) targets, where LL' = X'X + a banded precision.
 
-        Returns the solutions, shaped like the targets, and the sum of the log-determinants.
+        That is all a likelihood needs, with the sum of the log-determinants, which is returned too.
         """
-        targets = self.projections if targets is None else targets
+        factor = self._banded_root(precision)
+        halves, _ = lapack.dtbtrs(factor, targets.reshape(len(targets), -1).T, uplo="L")
+        return halves.T.reshape(targets.shape), 2 * float(np.log(factor[0]).sum())
+
+    def _banded_root(self, precision: FloatArray) -> FloatArray:
+        """All the curves make one long banded system."""
         system = (self.gram_bands + band(precision, self.width)).reshape(-1, self.width).T
-        factor, solution, failed = lapack.dpbsv(
-            system, targets.reshape(-1, self.projections.size).T, lower=1, overwrite_ab=1
-        )
+        factor, failed = lapack.dpbtrf(system, lower=1, overwrite_ab=1)
         _require_definite(failed)
-        return solution.T.reshape(targets.shape), 2 * float(np.log(factor[0]).sum())
+        return np.asarray(factor, float)
 
     def solve(self, precision: FloatArray) -> FloatArray:
-        """(N, B) the same solutions, for a precision that need not be banded."""
+        """(N, B) each curve's solution of (X'X + precision) c = X'y."""
         if not np.triu(precision, self.width).any():
-            return self.solve_banded(precision)[0]
+            flat, _ = lapack.dpbtrs(self._banded_root(precision), self.projections.ravel(), lower=1)
+            return np.asarray(flat, float).reshape(self.projections.shape)
         solutions = self.projections.copy()
         for start in range(0, self.n_curves, _CURVES_PER_BLOCK):
             block = slice(start, start + _CURVES_PER_BLOCK)

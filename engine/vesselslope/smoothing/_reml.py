@@ -95,11 +95,11 @@ def choose_penalty(
 
     def deviance(logs: FloatArray) -> float:
         penalty = penalty_at(logs)
-        solved, log_determinant = residuals.solve_banded(penalty.precision(basis), targets)
-        explained = float(np.vdot(solved[0], residuals.projections))
+        halves, log_determinant = residuals.half_solve(penalty.precision(basis), targets)
+        explained = float(np.vdot(halves[0], halves[0]))
         if len(shapes):
             # Woodbury's identity: the shapes' scores are fitted to what the P-spline leaves.
-            left = plain.swapaxes(0, 1) - solved.swapaxes(0, 1) @ np.moveaxis(targets[1:], 0, -1)
+            left = plain.swapaxes(0, 1) - halves.swapaxes(0, 1) @ np.moveaxis(halves[1:], 0, -1)
             information, evidence = left[:, 1:] + np.eye(len(shapes)), left[:, 0, :, None]
             explained += float(np.vdot(evidence, np.linalg.solve(information, evidence)))
             log_determinant += float(np.linalg.slogdet(information)[1].sum())
