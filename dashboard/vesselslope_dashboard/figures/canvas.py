@@ -3,6 +3,8 @@
 The tests validate every figure instead.
 """
 
+import marshal
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +13,7 @@ import plotly.graph_objects as go
 
 from vesselslope.data import FloatArray
 from vesselslope.terms import Quantity
-from vesselslope_dashboard.figures.colours import NEUTRAL, faded
+from vesselslope_dashboard.figures.colours import INK, NEUTRAL, TEXT, faded
 from vesselslope_dashboard.wording import safe_text as safe
 
 CONFIG = {
@@ -22,6 +24,14 @@ CONFIG = {
 }
 # Fixed, because Plotly draws a figure again for every margin that it has to fit by itself.
 _MARGIN = {"l": 78, "r": 24, "t": 34, "b": 48, "autoexpand": False}
+_CLEAR, _RULED = "rgba(0,0,0,0)", faded(NEUTRAL, 0.22)
+_LOOK = {
+    "font": {"family": "'Source Sans', Arial, sans-serif", "size": 12, "color": TEXT},
+    "paper_bgcolor": _CLEAR,
+    "plot_bgcolor": _CLEAR,
+    "modebar": {"orientation": "v", "bgcolor": _CLEAR, "color": NEUTRAL, "activecolor": INK},
+}
+_AXIS = {"automargin": False, "gridcolor": _RULED, "zerolinecolor": _RULED, "ticklabelstandoff": 4}
 
 
 class Canvas:
@@ -49,11 +59,10 @@ class Canvas:
         self._stacked = stacked
         self._traces: list[dict[str, Any]] = []
         self._in_legend: set[str] = set()
-        self.layout: dict[str, Any] = {
+        self.layout: dict[str, Any] = _LOOK | {
             "height": int(total) + margin["t"] + margin["b"],
             "margin": margin,
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
-            "modebar": {"orientation": "v"},
             "shapes": [],
             "annotations": [],
         }
@@ -64,8 +73,13 @@ class Canvas:
             up = np.clip(
                 [bottoms[row] / total, (bottoms[row] + heights[row]) / total], 0, 1
             ).tolist()
-            self.layout[f"xaxis{x[1:]}"] = {"domain": across, "anchor": y, "automargin": False}
-            self.layout[f"yaxis{y[1:]}"] = {"domain": up, "anchor": x, "automargin": False}
+            self.layout[f"xaxis{x[1:]}"] = _AXIS | {
+                "domain": across,
+                "anchor": y,
+                "showgrid": False,
+                "zeroline": False,
+            }
+            self.layout[f"yaxis{y[1:]}"] = _AXIS | {"domain": up, "anchor": x}
         if stacked:
             self.layout |= {"hovermode": "x", "hoversubplots": "axis"}
             cursor: dict[str, Any] = {
@@ -81,13 +95,13 @@ class Canvas:
 
     def x_axis(self, panel: int, title: Quantity | None = None, **options: Any) -> None:
         options |= {"title": {"text": safe.chart(title, 80), "standoff": 10}} if title else {}
-        self.layout[f"xaxis{self.axes(panel)[0][1:]}"] |= {"zeroline": False} | options
+        self.layout[f"xaxis{self.axes(panel)[0][1:]}"] |= options
 
     def y_axis(self, panel: int, title: Quantity | None = None, **options: Any) -> None:
         if title:
             unit = f"<br>({safe.chart(title.unit, 30)})" if title.unit else ""
             text = safe.chart(title.label, 30) + unit
-            options |= {"title": {"text": text, "standoff": 8, "font": {"size": 12}}}
+            options |= {"title": {"text": text, "standoff": 10, "font": {"size": 12}}}
         self.layout[f"yaxis{self.axes(panel)[1][1:]}"] |= {"exponentformat": "power"} | options
 
     def add(self, panel: int, kind: str, name: str = "", **trace: Any) -> None:
@@ -96,7 +110,8 @@ class Canvas:
         listed = bool(name) and name not in self._in_legend
         self._in_legend.add(name)
         naming = {"name": safe.chart(name), "legendgroup": name, "showlegend": listed}
-        self._traces.append({"type": kind, "xaxis": x, "yaxis": y} | naming | trace)
+        lists = {key: one.tolist() for key, one in trace.items() if isinstance(one, np.ndarray)}
+        self._traces.append({"type": kind, "xaxis": x, "yaxis": y} | naming | trace | lists)
 
     def line(
         self,
@@ -159,17 +174,24 @@ class Canvas:
         self.layout["annotations"].append(place | style)
 
     def figure(self) -> go.Figure:
-        return go.Figure({"data": self._traces, "layout": self.layout}, _validate=False)
+        # Streamlit hands Plotly every figure twice. Plotly skips the second drawing only if the
+        # data are plain lists with a revision, and there is no template.
+        revision = {"datarevision": zlib.crc32(marshal.dumps(self._traces, 2))}
+        figure = go.Figure(
+            {"data": self._traces, "layout": self.layout | revision}, _validate=False
+        )
+        figure.layout.pop("template", None)
+        return figure
 
 
 def standalone(figure: go.Figure) -> go.Figure:
     """For use outside the page. Only a validated figure looks a template up by its name."""
-    return go.Figure(figure.to_dict()).update_layout(template="plotly_white")
+    return go.Figure(figure.to_dict()).update_layout(template="plotly_white", paper_bgcolor="white")
 
 
-def _light(values: FloatArray) -> Any:
-    """Half the bytes, unless single precision would show, as it does on time stamps."""
+def _light(values: FloatArray) -> FloatArray:
+    """Rounded to a millionth of their range, which no zoom shows, for fewer digits to send."""
     finite = values[np.isfinite(values)]
-    if len(finite) and np.ptp(finite) < 1e-3 * np.abs(finite).max():
+    if not len(finite) or np.ptp(finite) < 1e-15:
         return values
-    return values.astype(np.float32)
+    return values.round(6 - int(np.floor(np.log10(np.ptp(finite)))))

@@ -15,6 +15,8 @@ from vesselslope.groups import MOST_GROUPS, in_order
 from vesselslope.terms import METHOD_TITLES, PATTERNS, STUDIED_METHODS
 
 NEUTRAL = "#8A94A3"
+# As saved in a file. On the page, style.css gives text of this colour the theme's own.
+TEXT = "#31333F"
 INK = "#5F7391"
 HIGHER, LOWER = "#D9822B", "#3C8DD0"
 LESION, STENT = "#D55E00", "#009E73"

@@ -28,13 +28,15 @@ _MIME_TYPES = {
 
 
 def chart(figure: go.Figure, key: str) -> None:
-    st.plotly_chart(figure, key=key, config=CONFIG)
+    st.plotly_chart(figure, key=key, theme=None, config=CONFIG)
 
 
 def clickable_chart(figure: go.Figure, key: str) -> int | None:
     """The index of the curve whose point was just clicked."""
+    # Streamlit would otherwise set these after the first drawing, and so cause a second.
+    figure.update_layout(clickmode="event+select", dragmode="pan", hovermode="closest")
     event = st.plotly_chart(
-        figure, key=key, config=CONFIG, on_select="rerun", selection_mode="points"
+        figure, key=key, theme=None, config=CONFIG, on_select="rerun", selection_mode="points"
     )
     clicked = [
         point["customdata"] for point in event["selection"]["points"] if "customdata" in point
