@@ -22,7 +22,7 @@ from peer_worker import peak_megabytes
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "browser"))
 from driver import AT_REST, Visitor, launch_chromium, serving
 
-REPEATS = 5
+REPEATS = 11
 BARE = [
     *(sys.executable, "-m", "streamlit", "run", str(Path(__file__).with_name("bare_page.py"))),
     *("--server.address=127.0.0.1", "--server.headless=true", "--browser.gatherUsageStats=false"),

@@ -3,7 +3,7 @@
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
-from vesselslope import Cohort, InputError
+from vesselslope import Cohort
 from vesselslope.smoothing import FEWEST_CURVES
 from vesselslope_dashboard.resources import PACKAGE
 from vesselslope_dashboard.ui.header import DATA_PAGE, VESSEL_PAGE
@@ -11,7 +11,6 @@ from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
 from vesselslope_dashboard.ui.sidebar import draw_sidebar
 from vesselslope_dashboard.ui.widgets import errors_explained
 from vesselslope_dashboard.ui.workspace import workspace
-from vesselslope_dashboard.wording import safe_text as safe
 
 
 def pages(cohort: Cohort) -> list[StreamlitPage]:
@@ -42,15 +41,15 @@ def main() -> None:
     st.logo(str(PACKAGE / "logo.svg"), icon_image=str(PACKAGE / "icon.svg"))
     st.html(PACKAGE / "style.css")
     space = workspace()
-    with errors_explained():
-        try:
-            draw_sidebar(space)
-            st.navigation(pages(space.cohort), position="top").run()
-        except InputError as error:
-            st.info(safe.markdown(error))
-            if space.cohort.is_coronary:
-                label, icon = "See each vessel's own measures", ":material/arrow_forward:"
-                st.page_link(VESSEL_PAGE, label=label, icon=icon)
+
+    def offer_measures() -> None:
+        if space.cohort.is_coronary:
+            label, icon = "See each vessel's own measures", ":material/arrow_forward:"
+            st.page_link(VESSEL_PAGE, label=label, icon=icon)
+
+    with errors_explained(then=offer_measures):
+        draw_sidebar(space)
+        st.navigation(pages(space.cohort), position="top").run()
 
 
 main()

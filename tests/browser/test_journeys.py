@@ -76,7 +76,7 @@ def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):
     visitor.upload(saved(table, tmp_path / "LAD.csv"), then="1 focal drop (0.25 at 25 mm)")
     visitor.main.get_by_text("Virtual stent").click()
     visitor.sees("reaches the target of 0.90")
-    assert visitor.main.get_by_test_id("stMetricValue").all_inner_texts()[-2:] == ["0.97", "0.96"]
+    assert visitor.main.locator(".numbers b").all_inner_texts()[-2:] == ["0.97", "0.96"]
 
     report = tmp_path / "report.html"
     report.write_bytes(visitor.download("Report on this vessel", from_menu=False).read_bytes())
@@ -114,7 +114,7 @@ def test_real_ultrasound_export_through_the_mapping_step(visit, real_data):
     visitor.choose("Diameter unit", "mm")
     visitor.press("Read again", then="Kept the 30 of 53 rows")
     visitor.open("Vessel")
-    minimum = visitor.main.get_by_test_id("stMetricValue").last.inner_text()
+    minimum = visitor.main.locator(".numbers b").last.inner_text()
     assert 2.3 < float(minimum.removesuffix(" mm")) < 2.7
 
 

@@ -31,7 +31,14 @@ _LOOK = {
     "plot_bgcolor": _CLEAR,
     "modebar": {"orientation": "v", "bgcolor": _CLEAR, "color": NEUTRAL, "activecolor": INK},
 }
-_AXIS = {"automargin": False, "gridcolor": _RULED, "zerolinecolor": _RULED, "ticklabelstandoff": 4}
+_AXIS = {
+    "automargin": False,
+    "gridcolor": _RULED,
+    "zerolinecolor": _RULED,
+    "ticklabelstandoff": 4,
+    # Otherwise Plotly measures every label, which takes a fifth of a drawing.
+    "ticklabeloverflow": "allow",
+}
 
 
 class Canvas:
@@ -79,7 +86,7 @@ class Canvas:
                 "showgrid": False,
                 "zeroline": False,
             }
-            self.layout[f"yaxis{y[1:]}"] = _AXIS | {"domain": up, "anchor": x}
+            self.layout[f"yaxis{y[1:]}"] = _AXIS | {"domain": up, "anchor": x, "tickangle": 0}
         if stacked:
             self.layout |= {"hovermode": "x", "hoversubplots": "axis"}
             cursor: dict[str, Any] = {

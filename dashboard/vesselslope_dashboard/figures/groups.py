@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from vesselslope.data import run_edges
 from vesselslope.groups import GroupComparison
 from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.axes import label_shared_panel
@@ -37,9 +38,7 @@ def groups_figure(groups: GroupComparison) -> go.Figure:
             (grid >= regions["start"].to_numpy()) & (grid <= regions["end"].to_numpy()), axis=1
         )
         half = (x[1] - x[0]) / 2
-        for first, last in np.flatnonzero(np.diff(differs, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
+        for first, last in run_edges(differs):
             span = max(x[first] - half, x[0]), min(x[last - 1] + half, x[-1])
             canvas.shade(
                 panel, *span, fillcolor=faded(NEUTRAL, 0.16), line={"width": 0}, layer="below"

@@ -49,7 +49,10 @@ def boxplots_figure(
             members = group.members & np.isfinite(values)
             if members.any():
                 add_boxes(canvas, panel, [place], values[members, None], group.colour)
-                rows, marker = shown[members[shown]], {"color": group.colour, "size": 4}
+                rows, marker = (
+                    shown[members[shown]],
+                    {"color": faded(group.colour, 0.75), "size": 4},
+                )
                 _add_points(canvas, panel, cohort, rows, place + jitter[rows], values[rows], marker)
         names = [safe.chart(group.name, 48 // len(groups)) for group in groups]
         canvas.x_axis(
@@ -72,13 +75,13 @@ def scatter_figure(
     shown = drawn(len(cohort), 3 * MOST_POINTS)
     symbols = ("circle", "diamond", "square", "triangle-up", "cross")
     for index, group in enumerate(label_groups(cohort.labels)):
-        marker = {"color": group.colour, "size": 8, "symbol": symbols[index % len(symbols)]}
-        marker["opacity"] = 0.35 if newcomers else 0.8
+        colour = faded(group.colour, 0.35 if newcomers else 0.8)
+        marker = {"color": colour, "size": 8, "symbol": symbols[index % len(symbols)]}
         rows = shown[group.members[shown]]
         x, y = analysis.scores[rows][:, [across, up]].T
         _add_points(canvas, 0, cohort, rows, x, y, marker, group.name)
     if newcomers:
-        marker = {"color": HIGHER, "size": 14, "symbol": "star", "opacity": 1}
+        marker = {"color": HIGHER, "size": 14, "symbol": "star"}
         rows = drawn(len(newcomers.cohort), MOST_POINTS)
         x, y = newcomers.scores[rows][:, [across, up]].T
         _add_points(canvas, 0, newcomers.cohort, rows, x, y, marker, "new")
@@ -149,7 +152,7 @@ def _add_points(
         x=x,
         y=y,
         mode="markers",
-        marker={"opacity": 0.75} | marker,
+        marker=marker,
         customdata=rows.tolist(),
         text=[safe.chart(cohort.ids[row]) for row in rows],
         hovertemplate="%{text}: %{y:.3~g}<extra></extra>",

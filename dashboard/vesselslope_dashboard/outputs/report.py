@@ -39,6 +39,7 @@ from vesselslope_dashboard.wording.groups import (
     table_listing,
 )
 from vesselslope_dashboard.wording.vessel import (
+    KeyNumber,
     changed_thresholds,
     key_numbers,
     poor_fit_sentence,
@@ -69,6 +70,8 @@ td:first-child {{ min-width: 80px; }}
 .numbers {{ display: flex; gap: 6px; margin: 8px 0; }}
 .numbers div {{ flex: 1; border: 1px solid #dde1e7; padding: 4px 6px; font-size: 10px; }}
 .numbers b {{ display: block; font-size: 16px; }}
+.numbers small {{ font-size: inherit; }}
+.numbers p {{ display: none; }}
 .warning {{ border-left: 3px solid #d9822b; padding-left: 6px; }}
 """
 
@@ -107,14 +110,21 @@ def vessel_report(
     return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", result, parts)
 
 
+def numbers_html(numbers: Sequence[KeyNumber]) -> str:
+    """The page shows a number's explanation while it is pointed at or has the focus."""
+    boxes = "".join(
+        f'<div tabindex="0"><span>{escape(one.label)}</span><b>{escape(one.value)}</b>'
+        f'<small class="{"alarm" * (one.remark == "significant")}">{escape(one.remark)}</small>'
+        f"<p>{escape(one.help)}</p></div>"
+        for one in numbers
+    )
+    return f'<div class="numbers">{boxes}</div>'
+
+
 def _clinical_parts(
     view: CurveView, vessel: Vessel, stents: Sequence[tuple[float, float]]
 ) -> list[str]:
-    boxes = "".join(
-        f"<div>{escape(one.label)}<b>{escape(one.value)}</b>{escape(one.remark)}</div>"
-        for one in key_numbers(view.cohort, vessel, view.thresholds)
-    )
-    parts = [f'<div class="numbers">{boxes}</div>']
+    parts = [numbers_html(key_numbers(view.cohort, vessel, view.thresholds))]
     if vessel.ruling:
         parts.append(_text(vessel.ruling.reason))
     if stents and (index := view.cohort.ratio_index):

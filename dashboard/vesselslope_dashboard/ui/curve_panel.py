@@ -2,17 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from html import escape
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from vesselslope import Result
+from vesselslope import Cohort, Result
 from vesselslope.coronary import Pullback, Vessel
 from vesselslope.results import Analysis, CurveView
 from vesselslope_dashboard.figures.scores import standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.outputs.report import vessel_report
-from vesselslope_dashboard.ui.widgets import chart, download, errors_explained, note, text_table
+from vesselslope_dashboard.outputs.report import numbers_html, vessel_report
+from vesselslope_dashboard.ui.widgets import (
+    chart,
+    download,
+    errors_explained,
+    note,
+    table_html,
+    text_table,
+)
 from vesselslope_dashboard.ui.workspace import Dataset
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.listings import (
@@ -21,7 +29,6 @@ from vesselslope_dashboard.wording.listings import (
     stenoses_listing,
 )
 from vesselslope_dashboard.wording.vessel import (
-    KeyNumber,
     changed_thresholds,
     key_numbers,
     poor_fit_sentence,
@@ -77,8 +84,9 @@ def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> 
     view = result.view(cohort.ids[curve], others)
     with st.container(gap="xsmall"):
         if view.vessel:
-            row = st.container(horizontal=True, gap=26, border=True)
-            _draw_numbers(row, key_numbers(cohort, view.vessel, view.thresholds))
+            # In one piece, since the browser takes long over each of Streamlit's own metrics.
+            numbers = numbers_html(key_numbers(cohort, view.vessel, view.thresholds))
+            st.html(f'<div class="card">{numbers}</div>')
             note(changed_thresholds(view.thresholds, cohort))
         if view.doubts:
             st.warning("  \n".join(map(safe.markdown, view.doubts)))
@@ -86,14 +94,8 @@ def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> 
         picture, details = st.container(width="stretch"), st.container(width=290)
     with details:
         stent_slot = st.container()
-        if view.vessel and view.vessel.ruling:
-            with st.container(border=True):
-                st.markdown(safe.markdown(view.vessel.ruling.reason))
-                if view.vessel.lesions:
-                    text_table(lesions_listing(cohort, view.vessel))
-        if view.vessel and view.vessel.lumen and view.vessel.lumen.stenoses:
-            with st.container(border=True):
-                text_table(stenoses_listing(cohort, view.vessel))
+        if view.vessel:
+            _draw_findings(cohort, view.vessel)
         if analysis:
             with st.container(border=True):
                 _draw_scores(view, analysis)
@@ -124,17 +126,11 @@ def _draw_what_a_stent_changes(
     )
 
 
-def _draw_numbers(row: DeltaGenerator, numbers: Sequence[KeyNumber]) -> None:
-    for one in numbers:
-        row.metric(
-            one.label,
-            one.value,
-            one.remark or None,
-            delta_color="red" if one.remark == "significant" else "off",
-            delta_arrow="off",
-            help=safe.markdown(one.help),
-            width="content",
-        )
+def _draw_findings(cohort: Cohort, vessel: Vessel) -> None:
+    parts = [f"<p>{escape(vessel.ruling.reason)}</p>"] if vessel.ruling else []
+    listings = lesions_listing(cohort, vessel), stenoses_listing(cohort, vessel)
+    if parts := parts + [table_html(one) for one in listings if len(one)]:
+        st.html(f'<div class="card">{"".join(parts)}</div>')
 
 
 def _draw_stent(
@@ -179,7 +175,7 @@ def _draw_stent(
     ]
     stent = view.stent(segments)
     outcome.markdown(f"Predicted distal {index.label}")
-    _draw_numbers(outcome.container(horizontal=True), stent_numbers(stent))
+    outcome.html(numbers_html(stent_numbers(stent)))
     outcome.markdown(f"**{stent_verdict(stent)}**")
     st.caption(stent_error(view.cohort))
     sliders.caption(f"Length: {' and '.join(f'{end - start:g} mm' for start, end in segments)}")

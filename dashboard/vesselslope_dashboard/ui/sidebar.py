@@ -1,19 +1,18 @@
 """The controls that are always in reach."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import streamlit as st
 
 from vesselslope import Cohort
 from vesselslope.alignment import is_dense
-from vesselslope.groups import groupings
+from vesselslope.groups import LABEL, groupings
 from vesselslope.model import width_unit
 from vesselslope.smoothing import ROUGHNESS_RANGE
 from vesselslope.terms import ALIGNMENTS, METHOD_SUMMARIES, METHOD_TITLES, PAPER_K
 from vesselslope_dashboard.ui.forgetting import forget_this_visitor
-from vesselslope_dashboard.ui.widgets import method_title
-from vesselslope_dashboard.ui.workspace import Intake, Settings, Workspace
+from vesselslope_dashboard.ui.workspace import Dataset, Intake, Settings, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import DISCLAIMER, feature_name, grouping_name
 
@@ -53,13 +52,11 @@ def draw_sidebar(space: Workspace) -> None:
         # The features are needed below, so the domain is taken before its own widget is drawn.
         space.domain = st.session_state.get("domain", "auto")
         space.upload.read(space.domain)
-        method = st.selectbox(
+        method = _choose(
             "Method",
-            list(METHOD_TITLES),
-            format_func=method_title,
-            key="method",
-            persist_state="session",
-            help="\n\n".join(
+            METHOD_TITLES,
+            "method",
+            "\n\n".join(
                 f"**{METHOD_TITLES[name]}** {summary}."
                 for name, summary in METHOD_SUMMARIES.items()
             ),
@@ -86,16 +83,7 @@ def draw_sidebar(space: Workspace) -> None:
             help="What to analyse: the curves themselves, their slope (the first derivative), or "
             "how their slope changes (the second).",
         )
-        choices = groupings(space.cohort)
-        space.group_by = st.selectbox(
-            "Group by",
-            choices,
-            format_func=lambda by: grouping_name(space.cohort, by),
-            key=f"group by {space.dataset.serial}",
-            persist_state="session",
-            help="Sets the colours, the boxplots and the tests. Other columns of the profiles, or "
-            "of a table of vessels or patients that is uploaded with them, appear here.",
-        )
+        space.group_by = _choose_grouping(space.dataset)
         with st.expander("More settings"):
             more = _more_settings(space.cohort)
         st.caption(DISCLAIMER)
@@ -134,15 +122,37 @@ def _choose_alignment(cohort: Cohort) -> str:
     )
 
 
+def _choose_grouping(dataset: Dataset) -> str:
+    cohort, choices = dataset.cohort, groupings(dataset.cohort)
+    if choices == [LABEL] and not any(cohort.labels):
+        return LABEL
+    return _choose(
+        "Group by",
+        {by: grouping_name(cohort, by) for by in choices},
+        f"group by {dataset.serial}",
+        "Sets the colours, the boxplots and the tests. Other columns of the profiles, or of a "
+        "table of vessels or patients that is uploaded with them, appear here.",
+    )
+
+
+def _choose(label: str, titles: Mapping[str, str], key: str, explanation: str) -> str:
+    return st.selectbox(
+        label,
+        list(titles),
+        format_func=titles.__getitem__,
+        key=key,
+        persist_state="session",
+        help=explanation,
+    )
+
+
 def _more_settings(cohort: Cohort) -> dict[str, Any]:
     features, unit = cohort.features, width_unit(cohort)
-    st.selectbox(
+    _choose(
         "Domain",
-        list(_DOMAINS),
-        format_func=_DOMAINS.__getitem__,
-        key="domain",
-        persist_state="session",
-        help="Own length stretches each curve from start to end, as suits vessels. A common scale "
+        _DOMAINS,
+        "domain",
+        "Own length stretches each curve from start to end, as suits vessels. A common scale "
         "suits ages, dates and visits.",
     )
     paper = st.toggle(
@@ -155,24 +165,20 @@ def _more_settings(cohort: Cohort) -> dict[str, Any]:
     )
     if paper:
         return {"paper": True}
-    weights: object = st.selectbox(
+    weights: object = _choose(
         "Feature weights",
-        list(_WEIGHTS),
-        format_func=_WEIGHTS.__getitem__,
-        key="weights",
-        persist_state="session",
-        help="Balanced gives every feature the same say. With none, the feature with the largest "
+        _WEIGHTS,
+        "weights",
+        "Balanced gives every feature the same say. With none, the feature with the largest "
         "numbers decides the components.",
     )
     if weights == "custom":
         weights = _for_each(features, "weight", 1.0, (1e-12, 1e12), "Multiplies its variance.")
-    noise = st.selectbox(
+    noise = _choose(
         "Noise",
-        list(_NOISES),
-        format_func=_NOISES.__getitem__,
-        key="noise",
-        persist_state="session",
-        help="Correlated noise runs along the curve, as edge detection's does. The Data page says "
+        _NOISES,
+        "noise",
+        "Correlated noise runs along the curve, as edge detection's does. The Data page says "
         "what was found.",
     )
     as_width = st.segmented_control(

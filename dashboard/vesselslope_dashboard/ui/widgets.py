@@ -51,12 +51,15 @@ def table(frame: pd.DataFrame, **options: Any) -> None:
 
 def text_table(frame: pd.DataFrame) -> None:
     """For a few rows, whose text wraps. st.table would parse every cell as Markdown, slowly."""
+    st.html(table_html(frame))
 
+
+def table_html(frame: pd.DataFrame) -> str:
     def row(tag: str, cells: Iterable[object]) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
 
     body = "".join(row("td", cells) for cells in frame.itertuples(index=False))
-    st.html(f'<div class="listing"><table>{row("th", frame.columns)}{body}</table></div>')
+    return f'<div class="listing"><table>{row("th", frame.columns)}{body}</table></div>'
 
 
 def clickable_table(frame: pd.DataFrame, key: str, **options: Any) -> int | None:
@@ -127,12 +130,17 @@ def measured(result: Result) -> pd.DataFrame:
 
 
 @contextmanager
-def errors_explained() -> Iterator[None]:
-    """Around every script and fragment, so that no traceback reaches the page or the log."""
+def errors_explained(then: Callable[[], None] | None = None) -> Iterator[None]:
+    """Around every script and fragment, so that no traceback reaches the page or the log.
+
+    `then` draws a way on after a refusal.
+    """
     try:
         yield
     except InputError as error:
         st.info(safe.markdown(error))
+        if then:
+            then()
     except Exception as error:
         st.error(safe.markdown(unexpected(error)))
 

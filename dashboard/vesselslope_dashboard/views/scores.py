@@ -15,9 +15,15 @@ from vesselslope_dashboard.ui.widgets import (
     text_table,
 )
 from vesselslope_dashboard.ui.workspace import workspace
+from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import sampling_note
 from vesselslope_dashboard.wording.groups import SCORE_TESTS_NOTE, score_tests_listing
 from vesselslope_dashboard.wording.listings import scores_listing
+
+BOXES = (
+    "A box holds the middle half of its group, with a line at the median. Whiskers reach the last "
+    "values within one and a half boxes."
+)
 
 space = workspace()
 draw_header("Scores", space)
@@ -30,7 +36,8 @@ for tab in lazy_tabs(
     ["Boxplots", "Tests", *["Scatter"] * (n_components > 1), "Table"], "score tabs"
 ):
     if tab == "Boxplots":
-        note(f"{hint} {sampling_note(cohort, MOST_POINTS)}")
+        # The help can take the focus, which ends the tab's search of every point for such a thing.
+        st.caption(safe.markdown(f"{hint} {sampling_note(cohort, MOST_POINTS)}"), help=BOXES)
         open_curve(space, clickable_chart(scores_figure(result), "boxplots"))
     elif tab == "Tests":
         with st.spinner("Shuffling patients…"):

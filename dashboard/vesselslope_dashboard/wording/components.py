@@ -57,7 +57,7 @@ def component_sentence(analysis: Analysis, component: int) -> str:
         usual, contrary = ("rises", "falls") if mean_is_up else ("falls", "rises")
         slope = f"{usual} {'more' if is_up == mean_is_up else 'less'} steeply"
         if (high[point] > 0) != mean_is_up:
-            slope += f" (or even {contrary})"
+            slope = f"{contrary} instead of {'rising' if mean_is_up else 'falling'}"
         verb = (
             "is higher" if is_up else "is lower",
             slope,
@@ -115,8 +115,9 @@ def _lesion_sentence(analysis: Analysis, component: int) -> str:
     lost = np.diff(losses, axis=0)[0] / _NOTABLE_LOSS
     main = [f"a {'tighter' if tighter[0] > 0 else 'milder'} stenosis"] * bool(abs(tighter[0]) >= 1)
     if abs(lost[0]) >= 1:
-        sizes = f"{losses[1, 0]:.2f} against {losses[0, 0]:.2f}"
-        main.append(f"a {'larger' if lost[0] > 0 else 'smaller'} drop ({sizes})")
+        sizes = f"{losses[1, 0]:.2f}, against {losses[0, 0]:.2f} for low scores"
+        ratio = feature_label(cohort.ratio_feature or "")
+        main.append(f"a {'larger' if lost[0] > 0 else 'smaller'} {ratio} drop ({sizes})")
     findings = [" with ".join(main)]
     for index, where in ((1, "before"), (2, "beyond")):
         change = max(tighter[index], lost[index], key=abs)

@@ -78,7 +78,8 @@ def stenoses_listing(cohort: Cohort, vessel: Vessel) -> pd.DataFrame:
     ]
     unit = " (mm)" * (cohort.diameter_feature == DIAMETER)
     return pd.DataFrame(
-        rows, columns=["At" + " (mm)" * vessel.in_mm, "Stenosis", f"Lumen{unit}", f"Ref.{unit}"]
+        rows,
+        columns=["At" + " (mm)" * vessel.in_mm, "Stenosis", f"Lumen{unit}", f"Reference{unit}"],
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vesselslope.coronary._lumen import Lumen
 from vesselslope.coronary._pullback import ROUNDING_SLACK, Pullback
-from vesselslope.coronary._short import run_edges
+from vesselslope.data._runs import run_edges
 from vesselslope.terms._errors import counted
 from vesselslope.terms._thresholds import Thresholds
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from vesselslope.coronary._denoise import Noisy, Profile, noise_level, thinned, trend_filter
 from vesselslope.coronary._reference import BULGE, HEALTHY_RANGE, Step, fit_references
-from vesselslope.coronary._short import run_about
+from vesselslope.data._runs import run_about
 from vesselslope.data._types import FloatArray
 
 _FINEST_STEP_MM = 0.2

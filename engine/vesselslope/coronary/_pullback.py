@@ -13,7 +13,8 @@ from vesselslope.coronary._denoise import (
     thinned,
     trend_filter,
 )
-from vesselslope.coronary._short import clip, diff, never_rising, run_about
+from vesselslope.coronary._short import clip, diff, never_rising
+from vesselslope.data._runs import run_about
 from vesselslope.data._types import FloatArray
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._thresholds import Thresholds

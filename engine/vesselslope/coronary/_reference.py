@@ -9,7 +9,8 @@ from scipy.signal import find_peaks
 
 from vesselslope.coronary._banded import solve_banded
 from vesselslope.coronary._denoise import Profile
-from vesselslope.coronary._short import clip, diff, evenly, never_rising, quantile, run_edges
+from vesselslope.coronary._short import clip, diff, evenly, never_rising, quantile
+from vesselslope.data._runs import run_edges
 from vesselslope.data._types import FloatArray
 
 # The taper cannot bend within this length, which is that of a long lesion.

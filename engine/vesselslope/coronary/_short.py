@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from vesselslope.data._types import BoolArray, FloatArray, IntArray
+from vesselslope.data._types import FloatArray
 
 
 def diff(values: FloatArray) -> FloatArray:
@@ -33,17 +33,3 @@ def never_rising(values: FloatArray, weights: FloatArray | None = None) -> Float
     if not (values[1:] > values[:-1]).any():
         return values
     return np.asarray(isotonic_regression(values, weights=weights, increasing=False).x, float)
-
-
-def run_edges(flags: BoolArray) -> IntArray:
-    """(R, 2) where each run of true flags starts, and where it is over."""
-    padded = np.zeros(len(flags) + 2, bool)
-    padded[1:-1] = flags
-    edges: IntArray = (padded[1:] != padded[:-1]).nonzero()[0]
-    return edges.reshape(-1, 2)
-
-
-def run_about(point: int, flags: BoolArray) -> tuple[int, int]:
-    """The first and last of the unbroken run of true flags on either side of `point`."""
-    marks = flags.tobytes() + b"\0"
-    return marks.rfind(0, 0, point) + 1, marks.find(0, point + 1) - 1

@@ -8,6 +8,7 @@ import pandas as pd
 
 from vesselslope.data._cohort import Cohort, Domain, require_cohort
 from vesselslope.data._parallel import Progress, one_thread
+from vesselslope.data._runs import run_edges
 from vesselslope.data._types import FloatArray
 from vesselslope.groups._design import LABEL, Design, design_for
 from vesselslope.groups._permutation import permutation_tests, simultaneous_means
@@ -95,9 +96,7 @@ def compare_by_design(
         (feature, contrast, GRID[start], GRID[end - 1], along[start:end].min())
         for index, feature in enumerate(cohort.features)
         for contrast, along in zip(design.contrasts, p_values[:, index], strict=True)
-        for start, end in np.flatnonzero(
-            np.diff(along <= ALPHA, prepend=False, append=False)
-        ).reshape(-1, 2)
+        for start, end in run_edges(along <= ALPHA)
     ]
     places = pd.MultiIndex.from_product(
         [list(design.profiles), cohort.features, GRID.tolist()],

@@ -91,11 +91,8 @@ def groupings(cohort: Cohort) -> list[str]:
         for name, values in cohort.covariates.items()
         if is_categorical(values) and 2 <= values.nunique() <= MOST_GROUPS
     ]
-    return (
-        [LABEL] * (any(cohort.labels) or not names)
-        + [RULE_PATTERN] * bool(cohort.ratio_feature)
-        + list(map(str, names))
-    )
+    others = [RULE_PATTERN] * bool(cohort.ratio_feature) + list(map(str, names))
+    return [LABEL] * (any(cohort.labels) or not others) + others
 
 
 def adjustable(cohort: Cohort) -> list[str]:

@@ -86,7 +86,9 @@ def test_curves_on_one_range_are_drawn_and_described_in_the_file_s_units():
     flipped.eigenfunctions_ = -flipped.eigenfunctions_
     assert "rises less steeply near 14" in component_sentence(replace(analysis, model=flipped), 0)
     flipped.eigenvalues_, flipped.scores_ = 100 * flipped.eigenvalues_, 10 * flipped.scores_
-    assert "(or even falls) near 14" in component_sentence(replace(analysis, model=flipped), 0)
+    assert "falls instead of rising near 14" in component_sentence(
+        replace(analysis, model=flipped), 0
+    )
 
 
 def test_captured_is_one_less_the_relative_squared_error_where_the_curve_was_seen():

@@ -53,10 +53,20 @@ def visit(app, page, tab=None):
     return app
 
 
+def pieces(app, path):
+    bodies = [one.proto.body for one in app.get("html") if one.proto.body.startswith("<div")]
+    return [found for body in bodies for found in fromstring(f"<a>{body}</a>").findall(path)]
+
+
 def listings(app):
-    bodies = [one.proto.body for one in app.get("html") if "<table>" in one.proto.body]
-    tables = [[[cell.text for cell in row] for row in fromstring(body)[0]] for body in bodies]
+    tables = [[[cell.text for cell in row] for row in one] for one in pieces(app, ".//table")]
     return [pd.DataFrame(rows, columns=headings) for headings, *rows in tables]
+
+
+def numbers(app):
+    """By label, each key number's value and remark."""
+    boxes = pieces(app, ".//div[@class='numbers']/div")
+    return {label.text: (value.text, remark.text) for label, value, remark, _ in boxes}
 
 
 def press(app, label):
@@ -68,16 +78,16 @@ def line_up(app, how):
 
 
 def text(app):
-    return "\n".join(
-        one.value for kind in (app.markdown, app.caption, app.info, app.warning) for one in kind
-    )
+    kinds = app.markdown, app.caption, app.info, app.warning
+    said = [one.value for kind in kinds for one in kind]
+    return "\n".join(said + [one.text for one in pieces(app, "div[@class='card']/p")])
 
 
 def test_it_opens_on_the_simulated_sample_with_results(app):
     assert "Simulated data" in text(app)
     assert len(app.get("plotly_chart")) == 5
     assert "lined up by lesion" in text(app)
-    assert "A higher score means a tighter stenosis with a larger drop" in text(app)
+    assert "A higher score means a tighter stenosis with a larger QFR drop" in text(app)
     line_up(app, "none")
     assert text(app).count("Acts mostly between") == 5
     assert text(app).count("not a medical device") == 1
@@ -124,13 +134,13 @@ def test_two_vessels_open_on_their_measures_against_their_own_index(app):
     ratio = 1 - 0.15 * np.clip((np.arange(60.0) - 20) / 5, 0, 1)
     table = pd.DataFrame({"position_mm": np.arange(60.0), "iFR": ratio})
     upload(app, pd.concat([table.assign(vessel_id=name) for name in "ab"]))
-    assert (app.metric[0].label, app.metric[0].delta) == ("Distal iFR", "significant")
+    assert numbers(app)["Distal iFR"][1] == "significant"
     assert "borrowed from QFR" in text(app)
     field = visit(app, "vessel", "Thresholds").number_input(key="significant_ratio")
     assert field.value == 0.89
     field.set_value(0.8)
     visit(app, "vessel", "Thresholds")
-    assert visit(app, "vessel", "One vessel").metric[0].delta == "not significant"
+    assert numbers(visit(app, "vessel", "One vessel"))["Distal iFR"][1] == "not significant"
     assert set(visit(app, "vessel", "All vessels").dataframe[0].value["Significant"]) == {"no"}
 
 
@@ -157,9 +167,9 @@ def test_the_data_page_names_the_noise_and_the_sidebar_overrules_it(app):
 
 def test_bare_pdpa_is_asked_about(app):
     upload(app, vessels(1).rename(columns={"qfr": "Pd/Pa"}))
-    assert app.metric[0].delta == "no verdict"
+    assert numbers(app)["Distal Pd/Pa"][1] == "no verdict"
     press(app, "Under hyperaemia")
-    assert (app.metric[0].label, app.metric[0].delta) == ("Distal FFR", "significant")
+    assert numbers(app)["Distal FFR"][1] == "significant"
 
 
 def test_paper_settings_are_a_preset(app):
@@ -216,20 +226,20 @@ def test_remembered_results_are_bounded(app):
 def test_the_vessel_page_shows_the_engine_s_measures_whatever_the_model(app, sample):
     summary, lesions = vs.measure_vessels(sample[[1]])
     visit(app, "vessel")  # on the second, since the first has no lesion
-    shown = {metric.label: metric.value for metric in app.metric}
+    shown = {label: value for label, (value, _) in numbers(app).items()}
     assert shown["Distal QFR"] == f"{summary.distal_qfr[0]:.2f}"
     assert (shown["PPG"], shown["Pattern by rule"]) == (f"{summary.ppg[0]:.2f}", "focal")
     app.slider(key="k").set_value(1).run()
-    assert {metric.label: metric.value for metric in app.metric} == shown
+    assert {label: value for label, (value, _) in numbers(app).items()} == shown
     app.toggle(key="stent").set_value(True).run()
-    assert float(app.metric[-2].value) == pytest.approx(
+    assert float(numbers(app)["Loss added back"][0]) == pytest.approx(
         summary.distal_qfr[0] + lesions.qfr_drop[0], abs=0.01
     )
     assert "known to be optimistic" in text(app)
 
     visit(app, "vessel", "Thresholds").number_input(key="focal_drop").set_value(0.3)
     visit(app, "vessel", "Thresholds")
-    assert visit(app, "vessel", "One vessel").metric[1].value == "none"
+    assert numbers(visit(app, "vessel", "One vessel"))["Pattern by rule"][0] == "none"
 
 
 def test_an_unexpected_error_shows_neither_a_traceback_nor_data(app, monkeypatch):
@@ -283,7 +293,7 @@ def test_new_vessels_are_scored_against_the_cohort_or_a_saved_model(app, sample)
 
     upload(app, (fixtures / "format_1_dmfpca.json").read_bytes(), "model.json", "model 0")
     visit(app, "scores")
-    assert visit(app, "new", "One vessel").metric
+    assert "Distal QFR" in numbers(visit(app, "new", "One vessel"))
     expected = pd.read_csv(fixtures / "format_1_scores.csv")[:3].filter(like="score_")
     np.testing.assert_allclose(
         visit(app, "new", "Scores").dataframe[-1].value.filter(like="Score"), expected

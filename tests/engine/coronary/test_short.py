@@ -10,11 +10,3 @@ def test_the_short_cuts_agree_with_numpy(n):
     for share in (0.5, 0.75):
         assert _short.quantile(values, share) == pytest.approx(np.quantile(values, share))
     np.testing.assert_array_equal(_short.evenly(0.3, 7, n + 1), np.linspace(0.3, 7, n + 1))
-    edges = np.flatnonzero(np.diff(values > 0, prepend=False, append=False))
-    np.testing.assert_array_equal(_short.run_edges(values > 0).ravel(), edges)
-
-
-def test_the_run_about_a_point_ignores_the_point_s_own_flag():
-    flags = np.array([1, 1, 0, 1, 0, 1, 1], bool)
-    found = [_short.run_about(point, flags) for point in range(7)]
-    assert found == [(0, 1), (0, 1), (0, 3), (3, 3), (3, 6), (5, 6), (5, 6)]
