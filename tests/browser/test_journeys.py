@@ -6,6 +6,8 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pytest
+from driver import Visitor
 
 import vesselslope as vs
 from support import vessels
@@ -194,3 +196,21 @@ def test_moving_a_stent_sends_only_its_panel_and_its_chart(visit):
     assert b"After stenting" in sent
     assert not any(text in sent for text in (b"Worst stenosis", b"Upload", b"SD from the mean"))
     assert visitor.main.locator(".js-plotly-plot").count() == 2
+
+
+@pytest.mark.parametrize("theme", ["light", "dark"])
+def test_a_chart_s_text_has_the_colour_of_the_page_s(browser, url, theme):
+    visitor = Visitor(browser, url, theme=theme)
+    tick, title = (
+        visitor.main.locator(".ytick text").first,
+        visitor.main.get_by_role("heading").first,
+    )
+    colour = title.evaluate("element => getComputedStyle(element).color")
+    assert (
+        tick.evaluate(
+            "element => (style => style.fill.replace('currentcolor', style.color))"
+            "(getComputedStyle(element))"
+        )
+        == colour
+    )
+    visitor.context.close()

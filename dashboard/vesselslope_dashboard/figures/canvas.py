@@ -23,12 +23,14 @@ CONFIG = {
     "modeBarButtonsToRemove": ["lasso2d", "select2d", "autoScale2d", "zoomIn2d", "zoomOut2d"],
 }
 # Fixed, because Plotly draws a figure again for every margin that it has to fit by itself.
-_MARGIN = {"l": 78, "r": 24, "t": 34, "b": 48, "autoexpand": False}
+_MARGIN = {"l": 86, "r": 24, "t": 34, "b": 48, "autoexpand": False}
+_VALUE_AND_NAME = "<b>%{y:.3~g}</b> %{fullData.name}<extra></extra>"
 _CLEAR, _RULED = "rgba(0,0,0,0)", faded(NEUTRAL, 0.22)
 _LOOK = {
     "font": {"family": "'Source Sans', Arial, sans-serif", "size": 12, "color": TEXT},
     "paper_bgcolor": _CLEAR,
     "plot_bgcolor": _CLEAR,
+    "hoverlabel": {"bgcolor": "white", "bordercolor": NEUTRAL, "font": {"color": "black"}},
     "modebar": {"orientation": "v", "bgcolor": _CLEAR, "color": NEUTRAL, "activecolor": INK},
 }
 _AXIS = {
@@ -132,7 +134,7 @@ class Canvas:
         **trace: Any,
     ) -> None:
         style = {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
-        hover = {} if "hoverinfo" in trace else {"hovertemplate": "%{y:.3~g}"}
+        hover = {} if "hoverinfo" in trace else {"hovertemplate": _VALUE_AND_NAME}
         self.add(panel, "scatter", name, x=_light(x), y=_light(y), **style, **hover, **trace)
 
     def band(

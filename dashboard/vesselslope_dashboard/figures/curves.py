@@ -76,6 +76,7 @@ def _figure(cohort: Cohort, rows: IntArray, features: list[_Points]) -> go.Figur
 def _draw(canvas: Canvas, panel: int, cohort: Cohort, rows: IntArray, points: _Points) -> None:
     """One broken line for each label, which redraws much faster than one for each curve."""
     curve, opacity = points[0], float(np.clip(40 / len(rows), 0.45, 1))
+    canvas.layout["legend"]["itemsizing"] = "constant"  # or so faint a line has no colour
     for group in label_groups(cohort.labels):
         chosen = group.members[rows][curve]
         breaks = np.flatnonzero(np.diff(curve[chosen])) + 1

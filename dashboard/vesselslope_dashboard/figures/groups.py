@@ -9,7 +9,7 @@ from vesselslope.groups import GroupComparison
 from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
-from vesselslope_dashboard.figures.colours import LOWER, NEUTRAL, faded, label_groups
+from vesselslope_dashboard.figures.colours import LOWER, NEUTRAL, TEXT, faded, label_groups
 from vesselslope_dashboard.wording import safe_text as safe
 
 
@@ -55,7 +55,8 @@ def confusion_figure(counts: pd.DataFrame) -> go.Figure:
         z=(table / np.maximum(table.sum(axis=1, keepdims=True), 1)).tolist(),
         text=table.tolist(),
         texttemplate="%{text}",
-        colorscale=[[0, faded(LOWER, 0.05)], [1, LOWER]],
+        textfont={"color": TEXT},
+        colorscale=[[0, faded(LOWER, 0.05)], [1, faded(LOWER, 0.7)]],
         zmin=0,
         zmax=1,
         showscale=False,
@@ -73,6 +74,7 @@ def confusion_figure(counts: pd.DataFrame) -> go.Figure:
             ticktext=ticks,
             showgrid=False,
             zeroline=False,
+            ticks="",
         )
     canvas.y_axis(0, autorange="reversed")
     return canvas.figure()

@@ -41,7 +41,7 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
     n_panels = len(features) + len(differentiated)
     heights = [_SILHOUETTE_HEIGHT] * bool(lumen) + [max(_PANEL_HEIGHT, 380 // n_panels)] * n_panels
     canvas, first = (
-        Canvas(len(heights), row_height=heights, stacked=True, t=62, r=84 if lumen else 24),
+        Canvas(len(heights), row_height=heights, stacked=True, t=62, r=104 if lumen else 24),
         int(bool(lumen)),
     )
     if vessel and lumen:
@@ -98,6 +98,7 @@ def _draw_colour_key(canvas: Canvas, ratio: str, most: float) -> None:
     bar = {
         "title": {"text": title, "side": "right", "font": {"size": 11}},
         **{"lenmode": "pixels", "len": 120, "thickness": 10, "y": 1, "yanchor": "top", "ypad": 0},
+        **{"x": 1, "xpad": 14, "outlinewidth": 0},
         **{"tickvals": [0, most], "ticktext": ["0", f"≥ {most:g}"], "tickfont": {"size": 11}},
     }
     marker = {"color": [0], "colorscale": GRADIENT_SCALE, "cmin": 0, "cmax": most, "colorbar": bar}

@@ -1,7 +1,7 @@
 """Everything about one curve, whether it is in the cohort or was scored against it."""
 
 import math
-from collections.abc import Sequence
+import weakref
 from html import escape
 
 import streamlit as st
@@ -45,16 +45,19 @@ _STENT_STEP_MM = 0.5
 def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
     """A list to choose from or type into, with previous and next. Call it inside a row."""
     cohort, key = dataset.cohort, f"curve {dataset.serial}"
+    # Streamlit keeps a widget's callbacks for good, and they must not keep a replaced cohort.
+    ids, if_still_there = cohort.ids, weakref.ref(dataset)
 
     def select(curve: int) -> None:
-        dataset.selected = curve
+        if current := if_still_there():
+            current.selected = curve
 
     st.session_state[key] = cohort.ids[dataset.selected]
     st.selectbox(
         cohort.noun.capitalize(),
         cohort.ids,
         key=key,
-        on_change=lambda: select(cohort.ids.index(st.session_state[key])),
+        on_change=lambda: select(ids.index(st.session_state[key])),
         label_visibility="collapsed",
         width=180,
     )
@@ -63,13 +66,12 @@ def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
     if analysis and (similar := analysis.most_similar(dataset.selected, _N_SIMILAR).tolist()):
         # The key follows the curve, so that the box empties once a choice has been followed.
         similar_key = f"similar {dataset.serial} {dataset.selected}"
+        titles = {one: " · ".join(filter(None, [ids[one], cohort.labels[one]])) for one in similar}
         st.selectbox(
             "Most similar by score",
             similar,
             None,
-            format_func=lambda other: " · ".join(
-                filter(None, [cohort.ids[other], cohort.labels[other]])
-            ),
+            format_func=titles.__getitem__,
             key=similar_key,
             on_change=lambda: select(st.session_state[similar_key]),
             placeholder="Most similar by score",
@@ -78,10 +80,9 @@ def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
         )
 
 
-def draw_curve(result: Result, dataset: Dataset, others: Sequence[str] = ()) -> None:
-    """`others` are further methods whose refits are shown too."""
+def draw_curve(result: Result, dataset: Dataset) -> None:
     cohort, analysis, curve = result.cohort, result.fit, dataset.selected
-    view = result.view(cohort.ids[curve], others)
+    view = result.view(cohort.ids[curve])
     with st.container(gap="xsmall"):
         if view.vessel:
             # In one piece, since the browser takes long over each of Streamlit's own metrics.

@@ -27,7 +27,7 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
             st.caption(safe.markdown(" · ".join(facts)), width="stretch")
             menu = st.popover("Download", icon=":material/download:", key="menu", on_change="rerun")
         if menu.open:
-            with menu:
+            with menu.container(gap="xsmall"):
                 _draw_downloads(space.exported, result)
         _draw_alerts(space, result, link_to_data)
 
@@ -40,8 +40,8 @@ def _draw_downloads(result: Result, shown: Result) -> None:
     if model := result.model:
         download("Model, to score others later", "model.json", lambda: model_json(model))
     st.caption("A chart's camera saves it as SVG. To get these tables again, beside the files:")
-    st.code(command_line(result), None, wrap_lines=True, width=420)
-    st.code(python_lines(result), None, wrap_lines=True, width=420)
+    st.code(command_line(result), None, wrap_lines=True, width=560)
+    st.code(python_lines(result), None, wrap_lines=True, width=560)
 
 
 def draw_refusal(intake: Intake, consequence: str = "") -> None:

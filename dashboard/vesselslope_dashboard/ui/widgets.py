@@ -1,11 +1,12 @@
 """Small pieces that every page draws in the same way."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
@@ -44,9 +45,18 @@ def clickable_chart(figure: go.Figure, key: str) -> int | None:
     return int(clicked[0]) if clicked else None
 
 
-def table(frame: pd.DataFrame, **options: Any) -> None:
-    """Unlike st.table, a data frame never reads its cells as Markdown."""
-    st.dataframe(frame, hide_index=True, placeholder="–", **options)
+def table(frame: pd.DataFrame, decimals: Mapping[str, int] | None = None, **options: Any) -> Any:
+    """Unlike st.table, a data frame never reads its cells as Markdown.
+
+    Unless its decimals are given, a column of numbers shows about three figures of its largest.
+    """
+    largest = frame.select_dtypes(float).abs().max()
+    usual = (2 - np.floor(np.log10(2 * largest[largest > 0]))).clip(lower=0)
+    formats = {
+        str(name): st.column_config.NumberColumn(format=f"%.{places:.0f}f")
+        for name, places in {**usual.to_dict(), **(decimals or {})}.items()
+    }
+    return st.dataframe(frame, hide_index=True, placeholder="–", column_config=formats, **options)
 
 
 def text_table(frame: pd.DataFrame) -> None:
@@ -64,15 +74,7 @@ def table_html(frame: pd.DataFrame) -> str:
 
 def clickable_table(frame: pd.DataFrame, key: str, **options: Any) -> int | None:
     """The index label of the row that was just clicked."""
-    event = st.dataframe(
-        frame,
-        key=key,
-        hide_index=True,
-        placeholder="–",
-        on_select="rerun",
-        selection_mode="single-cell",
-        **options,
-    )
+    event = table(frame, key=key, on_select="rerun", selection_mode="single-cell", **options)
     cells = event["selection"]["cells"]
     return int(frame.index[cells[0][0]]) if cells else None
 
@@ -85,7 +87,7 @@ def lazy_tabs(names: Sequence[str], key: str) -> Iterator[str]:
                 yield name
 
 
-def download(label: str, file_name: str, make: Callable[[], bytes | str], key: str = "") -> None:
+def download(label: str, file_name: str, make: Callable[[], bytes | str]) -> None:
     """The file is made only when asked for. Its name is in a URL, so it never holds an id."""
     mime = _MIME_TYPES[file_name.rpartition(".")[2]]
     st.download_button(
@@ -93,7 +95,7 @@ def download(label: str, file_name: str, make: Callable[[], bytes | str], key: s
         make,
         file_name,
         mime,
-        key=key or file_name,
+        key=file_name,
         on_click="ignore",
         icon=":material/download:",
     )

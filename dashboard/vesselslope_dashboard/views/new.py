@@ -93,7 +93,8 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
         st.markdown(f"**Scored:** {safe.markdown(scoring)}{', simulated' * is_sample(cohort)}.")
         if any(notice.kind != "read" for notice in cohort.notices):
             st.warning("Some data were converted, left out or look wrong: see What was read.")
-    tabs = ["Scores", f"One {noun}", *["Predicted labels"] * (not is_saved), "What was read"]
+    can_predict = not is_saved and any(space.cohort.labels)
+    tabs = ["Scores", f"One {noun}", *["Predicted labels"] * can_predict, "What was read"]
     for tab in lazy_tabs(tabs, "new tabs"):
         if tab == "Scores":
             with st.container(horizontal=True):
@@ -112,6 +113,10 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
                 note(sampling_note(space.cohort, 3 * MOST_POINTS))
                 note(sampling_note(cohort, MOST_POINTS))
         elif tab == "Predicted labels":
+            if is_sample(space.cohort):
+                st.warning(
+                    "These were learnt from simulated vessels, and may not hold for patients."
+                )
             table(predicted_listing(space, result))
         elif tab == "What was read":
             draw_notices(cohort)

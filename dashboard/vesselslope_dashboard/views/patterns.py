@@ -103,9 +103,6 @@ def draw_disagreements(space: Workspace, result: CrossValidation) -> None:
 def draw_unlabelled(space: Workspace) -> None:
     cohort = space.cohort
     unlabelled = np.flatnonzero(np.array(cohort.labels, object) == "")
-    if not len(unlabelled):
-        st.info(f"Every {cohort.noun} has a label. To classify others, see New {cohort.noun}s.")
-        return
     listing = predicted_listing(space, space.result).iloc[unlabelled]
     download("Probabilities (CSV)", "probabilities.csv", lambda: to_csv(listing))
     open_curve(space, clickable_table(listing, "unlabelled"))
@@ -171,7 +168,9 @@ def draw_classifier(space: Workspace, tab: str) -> None:
 
 space = workspace()
 header, noun = st.container(), space.cohort.noun
-tabs = ["Groups", "Classifier", "Disagreements", f"Unlabelled {noun}s"]
+tabs, labels = ["Groups"], space.cohort.labels
+if any(labels):
+    tabs += ["Classifier", "Disagreements", *[f"Unlabelled {noun}s"] * (not all(labels))]
 for tab in lazy_tabs(tabs, "pattern tabs"):
     try:
         if tab == "Groups":

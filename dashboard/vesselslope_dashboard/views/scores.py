@@ -2,14 +2,12 @@
 
 import streamlit as st
 
-from vesselslope.results import to_csv
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure, scores_figure
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
     clickable_chart,
     clickable_table,
     coloured,
-    download,
     lazy_tabs,
     note,
     text_table,
@@ -61,5 +59,4 @@ for tab in lazy_tabs(
             note(f"{hint} {sampling_note(cohort, 3 * MOST_POINTS)}")
         open_curve(space, clickable_chart(scatter_figure(analysis, cohort, across, up), "scatter"))
     else:
-        download("Scores (CSV)", "scores.csv", lambda: to_csv(result.scores), key="score table")
         open_curve(space, clickable_table(scores_listing(analysis), "scores", height=460))

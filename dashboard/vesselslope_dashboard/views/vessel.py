@@ -6,7 +6,7 @@ import numpy as np
 import streamlit as st
 
 from vesselslope import Thresholds
-from vesselslope.terms import METHOD_TITLES, RANGES, applied
+from vesselslope.terms import RANGES, applied
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.widgets import (
@@ -14,7 +14,6 @@ from vesselslope_dashboard.ui.widgets import (
     errors_explained,
     lazy_tabs,
     measured,
-    method_title,
     note,
 )
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
@@ -27,7 +26,7 @@ THRESHOLD_FIELDS = {
     "focal_drop": ("Focal: a drop of more than", 0.01),
     "focal_window_mm": ("… within (mm)", 1.0),
     "serial_gap_diameters": ("Serial: reference diameters apart", 0.5),
-    "assumed_diameter_mm": ("… or, with no diameters, of (mm)", 0.25),
+    "assumed_diameter_mm": ("… diameter if there is none (mm)", 0.25),
     "disease_gradient": ("Diseased: a drop per mm of", 0.0005),
     "diffuse_length_mm": ("Diffuse: diseased for (mm)", 1.0),
     "ppg_window_mm": ("PPG window (mm)", 1.0),
@@ -42,23 +41,12 @@ THRESHOLD_FIELDS = {
 @st.fragment
 @errors_explained()
 def draw_one(space: Workspace) -> None:
-    result, cohort, others = space.result, space.cohort, []
+    result, cohort = space.result, space.cohort
     with st.container(horizontal=True, vertical_alignment="center"):
         draw_picker(space.dataset, result.fit)
         label = cohort.labels[space.dataset.selected]
         st.markdown(f"Label: **{safe.markdown(label)}**" if label else "", width="stretch")
-        if result.fit:
-            others = st.multiselect(
-                "More refits",
-                list(METHOD_TITLES),
-                format_func=method_title,
-                key="refits",
-                placeholder="More refits",
-                label_visibility="collapsed",
-                persist_state="session",
-                width=190,
-            )
-    draw_curve(result, space.dataset, others)
+    draw_curve(result, space.dataset)
 
 
 def draw_list(space: Workspace, first_tab: str) -> None:
@@ -95,11 +83,8 @@ def draw_list(space: Workspace, first_tab: str) -> None:
         listing["Refit"] = np.where(is_poor, "poor", "")
     note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
     note(changed_thresholds(space.thresholds, cohort) if cohort.is_coronary else "")
-    formats = {
-        heading: st.column_config.NumberColumn(format=f"%.{decimals}f")
-        for heading, decimals in measure_columns(cohort).values()
-    }
-    clicked = clickable_table(listing[keep], "list", height=440, column_config=formats)
+    decimals = dict(measure_columns(cohort).values())
+    clicked = clickable_table(listing[keep], "list", decimals=decimals, height=440)
     if clicked is not None:
         space.dataset.selected = clicked
         st.session_state["next vessel tab"] = first_tab

@@ -34,7 +34,7 @@ def measure_columns(cohort: Cohort) -> dict[str, tuple[str, int]]:
         "ppg": ("PPG", 2),
         "n_lesions": ("Drops", 0),
         "steepest_gradient_per_mm": ("Steepest (/mm)", 3),
-        "percent_stenosis": ("Worst stenosis (%)", 0),
+        "percent_stenosis": ("Stenosis (%)", 0),
         "minimum_diameter_mm": ("Lumen there (mm)", 2),
         "narrowest_diameter_mm": ("Narrowest (mm)", 2),
         "length_mm": ("Length (mm)", 0),
@@ -48,11 +48,12 @@ def measures_listing(cohort: Cohort, measures: pd.DataFrame) -> pd.DataFrame:
         table["By rule"] = measures["rule_pattern"]
     if (measures["significant"] != "").any():
         table["Significant"] = measures["significant"]
+    # Beside the verdicts, where a narrow window cannot hide it.
+    if (has_caveat := measures["caveats"] != "").any():
+        table["Caveat"] = has_caveat.map({True: "yes", False: ""})
     for name, (heading, decimals) in measure_columns(cohort).items():
         if measures[name].notna().any():
             table[heading] = [round(value, decimals) for value in measures[name]]
-    if (has_caveat := measures["caveats"] != "").any():
-        table["Caveat"] = has_caveat.map({True: "yes", False: ""})
     return table
 
 

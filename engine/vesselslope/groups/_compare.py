@@ -16,7 +16,6 @@ from vesselslope.model._axis import SharedAxis, shared_axis
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
 from vesselslope.terms._errors import counted
-from vesselslope.terms._quantities import PATTERNS
 
 ALPHA = 0.05
 GRID = np.linspace(0, 1, 101)
@@ -24,10 +23,6 @@ GRID = np.linspace(0, 1, 101)
 _LEAST_PASSED = 0.1
 # Stated, so that they hold when there is no region too.
 _REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
-_DESCRIPTIVE = (
-    "Disease patterns are defined from these same curves, so this describes how they differ and "
-    "does not test whether they do."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +98,6 @@ def compare_by_design(
         names=["group", "feature", "position_fraction"],
     )
     limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
-    is_circular = cohort.is_coronary and len(set(design.groups) & set(PATTERNS)) > 1
     aligner = aligned.aligner if aligned else None
     return GroupComparison(
         design.by,
@@ -111,7 +105,7 @@ def compare_by_design(
         float(p_values.min()),
         pd.DataFrame(regions, columns=list(_REGION_TYPES)).astype(_REGION_TYPES),
         places.to_frame(index=False).assign(**{name: one.ravel() for name, one in limits.items()}),
-        design.notes + [_DESCRIPTIVE] * is_circular,
+        design.notes,
         cohort,
         design,
         order,

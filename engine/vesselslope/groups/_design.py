@@ -18,6 +18,10 @@ FEWEST_PATIENTS = 5
 # A column of numbers with no more values than this, such as a visit or a grade, names groups.
 _MOST_CODES = 5
 _MOST_ADJUSTED_LEVELS = 30
+_DESCRIPTIVE = (
+    "Disease patterns are defined from these same curves, so this describes how they differ and "
+    "does not test whether they do."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,16 +129,18 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
     sizes = pd.Series(cohort.patient_groups[used]).groupby(groups[used]).nunique()
     names = in_order([str(name) for name, size in sizes.items() if size >= FEWEST_PATIENTS])
     if not 2 <= len(names) <= MOST_GROUPS:
+        what = "The pattern by rule" if by == RULE_PATTERN else quote(by)
         raise InputError(
             f"{cohort.origin}: a comparison needs 2 to {MOST_GROUPS} groups of at least "
-            f"{FEWEST_PATIENTS} subjects each, and {quote(by)} gives {len(names)}. Group by "
-            "something else, or add a column or a table of groups."
+            f"{FEWEST_PATIENTS} subjects each. {what} gives {counted(len(names), 'such group')}. "
+            f"Add more {cohort.noun}s, or a column or a table of other groups."
         )
     if n_rare := int(np.sum(used & ~np.isin(groups, names))):
         notes.append(
             f"Left out {counted(n_rare, cohort.noun)} in groups of under {FEWEST_PATIENTS} people."
         )
     used &= np.isin(groups, names)
+    notes += [_DESCRIPTIVE] * (cohort.is_coronary and len(set(names) & set(PATTERNS)) > 1)
     rows = np.flatnonzero(used)[np.argsort(cohort.patient_groups[used], kind="stable")]
 
     if is_categorical(values):

@@ -113,14 +113,14 @@ class Result:
             _measured[self.cohort] = self.limits, measures
         return measures
 
-    def view(self, vessel_id: str, other_methods: Sequence[str] = ()) -> CurveView:
+    def view(self, vessel_id: str) -> CurveView:
         """One curve's measures, smooths and refits."""
         if vessel_id not in self.cohort.ids:
             raise InputError(
                 f"{self.cohort.origin}: there is no {quote(vessel_id)}. The ids are "
                 f"{listing(self.cohort.ids)}."
             )
-        analyses = [self.fit, *map(self.fit.by_method, other_methods)] if self.fit else []
+        analyses = [self.fit] if self.fit else []
         return CurveView.of(
             self.cohort, self.cohort.ids.index(vessel_id), self.thresholds, analyses
         )

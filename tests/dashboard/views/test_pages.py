@@ -1,5 +1,7 @@
 """The pages, without a browser."""
 
+import gc
+import weakref
 from xml.etree.ElementTree import fromstring
 
 import numpy as np
@@ -114,6 +116,25 @@ def test_every_tab_of_every_page_draws(app, table):
             visit(app, page, tab.format(space(app).cohort.noun))
             if page != "simulation":
                 assert "Simulated data" not in text(app)
+
+
+def test_vessels_without_labels_are_grouped_by_the_rule_and_offer_no_classifier(app):
+    upload(app, STUDY.drop(columns="pattern"))
+    assert [tab.label for tab in visit(app, "patterns").tabs] == ["Groups"]
+    assert space(app).group_by == "rule_pattern"
+    assert "does not test whether they do" in text(visit(app, "scores", "Tests"))
+    upload(app, wavy_table(0))
+    assert "Group by" not in [box.label for box in app.selectbox]
+
+
+def test_a_cohort_that_is_replaced_leaves_memory(app):
+    upload(app, STUDY)
+    for page in TABS:
+        visit(app, page)
+    first = weakref.ref(space(app).cohort)
+    upload(app, vessels(6), "other.csv")
+    gc.collect()
+    assert first() is None
 
 
 def test_settings_survive_page_switches_and_give_the_engine_s_scores(app):
