@@ -12,7 +12,7 @@ import streamlit as st
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Result, Thresholds, analyze
 from vesselslope.coronary import measure_vessel
 from vesselslope.groups import LABEL
-from vesselslope.reading import Preview, build_cohort, preview, survey
+from vesselslope.reading import Preview, build_cohort, preview, release_cells, survey
 from vesselslope.results import sample_cohort
 from vesselslope.terms import (
     PAPER_K,
@@ -135,6 +135,8 @@ class Intake:
                 found = survey([named_file(*file) for file in self.files], options)
                 self.preview = preview(found)
                 self.dataset, self.error = Dataset(build_cohort(found)), ""
+                del found
+                release_cells()
             except InputError as error:
                 self.error = str(error)
             except Exception as error:

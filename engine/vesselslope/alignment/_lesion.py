@@ -35,6 +35,7 @@ _LEAST_EXCESS, _LEAST_CONTRAST = 0.03, 1.25
 _LEAST_NARROWING = 0.2
 # A lesion is stretched or squeezed to the usual length by no more than this factor.
 _MOST_RESIZING = 3.0
+_CURVES_PER_BLOCK = 100  # which stay in cache
 _RULE = Thresholds()
 
 
@@ -84,19 +85,23 @@ class LesionAligner:
         return np.where(shapes.max(axis=1) > -shapes.min(axis=1), -1.0, 1.0)
 
 
-def _find(cohort: Cohort, own: OwnCurves) -> tuple[FloatArray, FloatArray]:
-    in_mm = cohort.position_name == POSITION_MM
+def _find(cohort: Cohort, own: OwnCurves) -> FloatArray:
+    """(2, 2, N) of the main lesion and of the second, the centre and the width."""
+    in_mm, is_ratio = cohort.position_name == POSITION_MM, own.name in PRESSURE_RATIOS
     mm = own.lengths * np.array([mm_per_unit(one, in_mm) for one in own.lengths])
-    return _two_lesions(*(_drops if own.name in PRESSURE_RATIOS else _narrowings)(own, mm))
+    values, seen = own.at(NODES, int(is_ratio)), own.seen(NODES)
+    cuts = range(_CURVES_PER_BLOCK, len(mm), _CURVES_PER_BLOCK)
+    blocks = zip(*(np.split(one, cuts) for one in (values, seen, mm)), strict=True)
+    severity = _drops if is_ratio else _narrowings
+    return np.concatenate([_two_lesions(*severity(*block)) for block in blocks], axis=-1)
 
 
 _Size = Callable[[FloatArray], FloatArray]
 
 
-def _drops(own: OwnCurves, mm: FloatArray) -> tuple[FloatArray, _Size]:
+def _drops(slope: FloatArray, seen: FloatArray, mm: FloatArray) -> tuple[FloatArray, _Size]:
     """(N, nodes) the loss beyond a steady decline, and what makes lesions' sizes of such losses."""
-    seen, window = own.seen(NODES), _RULE.focal_window_mm / mm[:, None]
-    gradient = -own.at(NODES, 1) * seen
+    gradient, window = -slope * seen, _RULE.focal_window_mm / mm[:, None]
     ordered = np.sort(np.where(seen, gradient, np.inf))
     steady = np.take_along_axis(ordered, (seen.sum(axis=1, keepdims=True) // 2).astype(np.intp), 1)
     steady = np.where(np.isfinite(steady), np.maximum(steady, 0), 0)
@@ -110,9 +115,8 @@ def _drops(own: OwnCurves, mm: FloatArray) -> tuple[FloatArray, _Size]:
     return (gradient - steady) * seen, size
 
 
-def _narrowings(own: OwnCurves, _: FloatArray) -> tuple[FloatArray, _Size]:
-    seen = own.seen(NODES)
-    diameter = own.at(NODES, 0) * seen
+def _narrowings(diameter: FloatArray, seen: FloatArray, _: FloatArray) -> tuple[FloatArray, _Size]:
+    diameter = diameter * seen
     widest_beyond = np.maximum.accumulate(diameter[:, ::-1], axis=1)[:, ::-1]
     depth = seen * (1 - diameter / np.maximum(widest_beyond, 1e-300))
     return depth, lambda left: np.where(left > _LEAST_NARROWING, left, 0)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from vesselslope.data._cohort import Cohort, Notice, NoticeKind, Source
 from vesselslope.reading._notices import Notices, name_sources
@@ -123,7 +124,14 @@ def read_cohort(
         time_format,
         repeats,
     )
-    return warn_of_exclusions(build_cohort(survey(source, options)))
+    cohort = build_cohort(survey(source, options))
+    release_cells()
+    return warn_of_exclusions(cohort)
+
+
+def release_cells() -> None:
+    """Arrow would otherwise keep the memory that the files' text was in."""
+    pa.default_memory_pool().release_unused()
 
 
 def warn_of_exclusions(cohort: Cohort) -> Cohort:

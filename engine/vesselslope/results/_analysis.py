@@ -122,7 +122,8 @@ class Analysis:
 
     @cached_property
     def warps(self) -> Warps:
-        return self.model._fitted.scorer.warps(self.cohort)
+        aligned = self.model._align(self.cohort) if self.is_fitted else None
+        return aligned.warps if aligned else self.model._fitted.scorer.warps(self.cohort)
 
     @cached_property
     def timing(self) -> dict[str, FloatArray]:

@@ -11,6 +11,8 @@ from vesselslope.data._types import FloatArray, IntArray
 
 # Quartic, so that even a second derivative has a continuous slope.
 DEGREE = 4
+# Points are taken this many at a time, which keeps them in cache.
+POINTS_PER_BLOCK = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,13 @@ class Basis:
         self, coefficients: FloatArray, curve: IntArray, position: FloatArray
     ) -> FloatArray:
         """(M,) the value at each position of its own curve's spline, of (N, B) coefficients."""
-        first, local = self.local_values(position)
-        cell, flat = curve * self.size + first, coefficients.ravel()
-        return np.asarray(sum(row * flat[cell + lag] for lag, row in enumerate(local)), float)
+        values, flat = np.empty(len(position)), coefficients.ravel()
+        for start in range(0, len(values), POINTS_PER_BLOCK):
+            block = slice(start, start + POINTS_PER_BLOCK)
+            first, local = self.local_values(position[block])
+            cell = curve[block] * self.size + first
+            values[block] = sum(row * flat[cell + lag] for lag, row in enumerate(local))
+        return values
 
     def differences(self, order: int) -> FloatArray:
         """(B - order, B) the matrix that takes differences of neighbouring coefficients."""

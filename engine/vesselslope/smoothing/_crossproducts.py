@@ -8,12 +8,11 @@ from scipy.linalg import lapack
 
 from vesselslope.data._cohort import Observations
 from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.smoothing._basis import Basis
+from vesselslope.smoothing._basis import POINTS_PER_BLOCK, Basis
 from vesselslope.terms._cached import cached_property
 
 # Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.
 _CURVES_PER_BLOCK = 32
-_POINTS_PER_BLOCK = 1 << 13
 # Noise is remembered from a point at most this many segments back, which keeps X'X banded.
 NOISE_REACH = 2
 # A pilot has at least this many curves, and about this many points if that takes more.
@@ -69,8 +68,8 @@ class CrossProducts:
             first, local = basis.local_values(points.position[rows])
             return first, local if weight is None else local * weight[rows]
 
-        for start in range(0, len(values), _POINTS_PER_BLOCK):
-            block = slice(start, start + _POINTS_PER_BLOCK)
+        for start in range(0, len(values), POINTS_PER_BLOCK):
+            block = slice(start, start + POINTS_PER_BLOCK)
             first, local = design(block)
             if memory is not None:
                 before = design(start - 1 + np.arange(len(first)))
