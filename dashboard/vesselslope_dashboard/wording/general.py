@@ -64,7 +64,9 @@ def score_columns(analysis: Analysis) -> dict[Quantity, FloatArray]:
     """(N,) each score, and then what lining up took out of the shapes."""
     columns = {Quantity(f"Score {k + 1}"): one for k, one in enumerate(analysis.scores.T)}
     for name, values in analysis.timing.items():
-        columns[Quantity(feature_name(name), describe(name).unit)] = values
+        # It is shorter than the span on the Vessel page, and must not be taken for that.
+        label = feature_name(name.replace("lesion_length", "lesion_core_length"))
+        columns[Quantity(label, describe(name).unit)] = values
     return columns
 
 

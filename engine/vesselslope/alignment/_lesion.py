@@ -72,7 +72,7 @@ class LesionAligner:
         timing = {
             "lesion_position": places[0],
             "second_lesion_position": places[1],
-            "lesion_core_length": widths[0],
+            "lesion_length": widths[0],
         }
         return Warps(_through(places, rates), stretch, timing)
 
