@@ -67,9 +67,9 @@ table {{ border-collapse: collapse; width: 100%; font-size: 11px; }}
 th, td {{ text-align: left; padding: 2px 6px; border-bottom: 1px solid #dde1e7; }}
 td {{ min-width: 42px; }}
 td:first-child {{ min-width: 80px; }}
-.numbers {{ display: flex; gap: 6px; margin: 8px 0; }}
-.numbers div {{ flex: 1; border: 1px solid #dde1e7; padding: 4px 6px; font-size: 10px; }}
-.numbers b {{ display: block; font-size: 16px; }}
+.numbers {{ display: flex; gap: 4px; margin: 8px 0; }}
+.numbers div {{ flex: auto; border: 1px solid #dde1e7; padding: 4px 6px; font-size: 10px; }}
+.numbers b {{ display: block; font-size: 14px; white-space: nowrap; }}
 .numbers small {{ font-size: inherit; }}
 .numbers p {{ display: none; }}
 .warning {{ border-left: 3px solid #d9822b; padding-left: 6px; }}

@@ -108,7 +108,9 @@ class Pullback:
         for start, end in segments:
             covered |= (middles > start) & (middles < end)
         regained = np.concatenate([[0], (-diff(ratio) * covered).cumsum()])
-        return Pullback(position, ratio + regained, min(self.distal + regained[-1], ratio[0]))
+        return Pullback(
+            position, ratio + regained, float(min(self.distal + regained[-1], ratio[0]))
+        )
 
 
 def smooth_pullbacks(profiles: Sequence[Profile]) -> list[Pullback]:

@@ -47,6 +47,9 @@ class Bootstrap:
     n_resamples: int
     corrected_eigenvalues: FloatArray
 
+    def __repr__(self) -> str:
+        return f"Bootstrap({self.n_resamples} resamples; see .mean, .eigenfunctions, .eigenvalues)"
+
 
 def bootstrap(
     model: DerivativeMFPCA,

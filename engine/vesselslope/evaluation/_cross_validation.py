@@ -48,6 +48,9 @@ class CrossValidation:
     predictions: dict[str, _Labels]
     fold_accuracies: dict[str, list[float]]
 
+    def __repr__(self) -> str:
+        return self.summary().round(2).to_string(index=False)
+
     def summary(self) -> pd.DataFrame:
         """Balanced accuracy over whole repeats, as a fold may lack a class, and SD over folds."""
         used = np.isin(self.labels, self.classes)

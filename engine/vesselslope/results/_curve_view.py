@@ -43,6 +43,9 @@ class CurveView:
         }
         return cls(cohort, curve, thresholds, vessel, refits)
 
+    def __repr__(self) -> str:
+        return f"CurveView({quote(self.cohort.ids[self.curve])})"
+
     @property
     def own(self) -> Mapping[str, Profiles]:
         """The curve's own smooths, which are the same under every method."""

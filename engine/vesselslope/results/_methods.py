@@ -28,6 +28,9 @@ class MethodComparison:
             analyses, {name: aligned_signs(first, one.model) for name, one in analyses.items()}
         )
 
+    def __repr__(self) -> str:
+        return self.summary.round(2).to_string(index=False)
+
     def signed(self, method: str) -> FloatArray:
         return self.analyses[method].scores * self.signs[method]
 

@@ -175,3 +175,11 @@ def test_files_are_the_same_on_any_number_of_cores_whatever_is_asked_for_first(m
 
     one, several = files(1), files(2)
     assert [name for name in one if one[name] != several[name]] == []
+
+
+def test_what_a_result_returns_is_short_in_a_notebook():
+    result = vs.analyze(vessels(40), vs.DerivativeMFPCA(n_components=2))
+    first = result.cohort.ids[0]
+    parts = [result.view(first), result.stent(first), result.compare_methods(["dmfpca", "direct"])]
+    parts += [result.cross_validate(), vs.bootstrap(result.model, result.cohort, n_resamples=10)]
+    assert [text for text in map(repr, parts) if len(text) > 500 or "np." in text] == []
