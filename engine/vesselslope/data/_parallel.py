@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -115,6 +116,8 @@ def _in_order(
 def _start_worker() -> None:
     # Ctrl-C reaches the workers too, and each would print a traceback.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # No caller can filter a worker's warnings, which would put features' names in a server's log.
+    warnings.simplefilter("ignore")
 
 
 def _run(task: Callable[[], Result]) -> Result:

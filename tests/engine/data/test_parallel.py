@@ -1,6 +1,9 @@
+import io
 import os
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stderr
 from functools import partial
 
 import pytest
@@ -61,3 +64,12 @@ def test_a_killed_worker_is_explained_and_replaced():
     with pytest.raises(InputError, match="lack of memory"):
         run_all([partial(os._exit, 1)], 2, None)
     assert run_all(squares(3), 2, None) == [0, 1, 4]
+
+
+def test_a_worker_prints_no_warning():
+    def printed():
+        with redirect_stderr(io.StringIO()) as stream:
+            warnings.warn("the curves of 'name' are all noise", stacklevel=1)
+        return stream.getvalue()
+
+    assert run_all([printed], 2, None) == [""]
