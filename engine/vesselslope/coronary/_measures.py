@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -61,18 +60,13 @@ class Measures:
                 "Give a column one of those roles in the reading options."
             )
         tasks = [
-            partial(_rows, _part(cohort, start), thresholds)
-            for start in range(0, len(cohort), _PART)
+            partial(_tables, _part(cohort, start), thresholds)
+            for start in range(0, len(cohort) or 1, _PART)
         ]
         parts = run_all(tasks, n_jobs if len(cohort) >= _FEWEST_TO_SHARE else 1, progress)
-        rows, lesions, stenoses = (
-            [row for part in parts for row in part[kind]] for kind in range(3)
-        )
-        return cls(
-            pd.DataFrame(rows, columns=VESSEL_COLUMNS),
-            pd.DataFrame(lesions, columns=LESION_COLUMNS),
-            pd.DataFrame(stenoses, columns=STENOSIS_COLUMNS),
-        )
+        # An empty table would take the types from the columns of the others.
+        kinds = ([one for one in kind if len(one)] or kind[:1] for kind in zip(*parts, strict=True))
+        return cls(*(pd.concat(kind, ignore_index=True) for kind in kinds))
 
 
 def measure_vessels(
@@ -107,7 +101,7 @@ def _part(cohort: Cohort, start: int) -> Cohort:
     )
 
 
-def _rows(cohort: Cohort, thresholds: Thresholds) -> tuple[list[Any], list[Any], list[Any]]:
+def _tables(cohort: Cohort, thresholds: Thresholds) -> list[pd.DataFrame]:
     rows, lesions, stenoses = [], [], []
     for curve, vessel in enumerate(measure_each(cohort, range(len(cohort)), thresholds)):
         vessel_id = cohort.ids[curve]
@@ -117,7 +111,11 @@ def _rows(cohort: Cohort, thresholds: Thresholds) -> tuple[list[Any], list[Any],
             {"vessel_id": vessel_id} | _stenosis_row(cohort, vessel, one)
             for one in (vessel.lumen.stenoses if vessel.lumen else ())
         ]
-    return rows, lesions, stenoses
+    return [
+        pd.DataFrame(rows, columns=VESSEL_COLUMNS),
+        pd.DataFrame(lesions, columns=LESION_COLUMNS),
+        pd.DataFrame(stenoses, columns=STENOSIS_COLUMNS),
+    ]
 
 
 def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
