@@ -111,7 +111,8 @@ def _reweighted(profiles: Sequence[Noisy]) -> FloatArray:
     is_bend = np.arange(len(value) - 2)[:, None] < counts - 2
     before, after = inverse[:-2] * is_bend, inverse[1:-1] * is_bend
     middle = -before - after
-    diagonal, first, second = before**2 + middle**2 + after**2, *np.zeros((2, *middle.shape))
+    diagonal = before**2 + middle**2 + after**2
+    first, second = np.zeros((2, *middle.shape))
     first[1:] = before[1:] * middle[:-1] + middle[1:] * after[:-1]
     second[2:] = before[2:] * after[:-2]
     seen = before * value[:-2] + middle * value[1:-1] + after * value[2:]

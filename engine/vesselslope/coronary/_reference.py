@@ -116,13 +116,12 @@ def _healthy_level(upstream: FloatArray, reach: int) -> float:
 def _tapers(lumens: Sequence[Profile]) -> list[FloatArray]:
     """Stiff curves that never widen, refitted without the stretches that fall well below them."""
     grids = [evenly(one.position[0], one.position[-1], _TAPER_POINTS) for one in lumens]
-    sizes, widest, lengths = (
-        np.empty((_TAPER_POINTS, len(lumens))),
-        *np.empty((2, len(lumens))),
-    )
+    sizes = np.empty((_TAPER_POINTS, len(lumens)))
+    widest, lengths = np.empty((2, len(lumens)))
     for column, ((position, diameter, _), even) in enumerate(zip(lumens, grids, strict=True)):
         sizes[:, column] = np.interp(even, position, diameter)
         widest[column], lengths[column] = _widest_healthy(position, diameter), even[-1] - even[0]
+    # Squaring, unlike a power, rounds alike wherever in an array a number stands.
     stiffness = np.square(np.square(np.minimum(_TAPER_MM / lengths, 5) * (_TAPER_POINTS - 1)))
     # An aneurysm would lift the reference, and make a stenosis of the healthy lumen beside it.
     usable = np.where(sizes > BULGE * widest, 1e-3, 1.0)
