@@ -11,7 +11,7 @@ import vesselslope
 from vesselslope import DerivativeMFPCA, InputError, Thresholds, load_model
 from vesselslope.model import fitted_domain, whole_number
 from vesselslope.reading import build_cohort, survey
-from vesselslope.results import model_json, to_csv, write_files
+from vesselslope.results import GROUP_TABLES, model_json, to_csv, write_files
 from vesselslope.simulation import run_study, summarise
 from vesselslope.smoothing import FEWEST_CURVES
 from vesselslope.terms import PAPER_K, RANGES, ReadOptions, counted, listing, paper_settings
@@ -31,13 +31,7 @@ _MODEL_FLAGS = (
 _OPTIONAL_FILES = (
     *("scores.csv", "eigenvalues.csv", "eigenfunctions.csv", "derivatives.csv"),
     *("vessels.csv", "lesions.csv", "stenoses.csv", "bands.csv", "report.html"),
-    *(
-        "group_table.csv",
-        "group_regions.csv",
-        "group_means.csv",
-        "score_tests.csv",
-        "covariates.csv",
-    ),
+    *(f"{name}.csv" for name in GROUP_TABLES),
 )
 
 

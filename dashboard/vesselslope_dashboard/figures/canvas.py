@@ -155,6 +155,13 @@ class Canvas:
         }
         self.line(panel, around, heights, colour, name, 0, "solid", **fill)
 
+    def lumen(
+        self, panel: int, x: FloatArray, diameter: FloatArray, colour: str, **line: Any
+    ) -> None:
+        """A vessel's two walls, filled between."""
+        around, walls = np.r_[x, x[::-1]], np.r_[diameter, -diameter[::-1]] / 2
+        self.line(panel, around, walls, colour, fill="toself", hoverinfo="skip", **line)
+
     def rule(self, panel: int, level: float, colour: str, text: str = "") -> None:
         """A dashed level across a panel, labelled at its left end."""
         x, y = self.axes(panel)

@@ -83,21 +83,8 @@ def _draw_extremes(
         if feature != cohort.diameter_feature:
             canvas.line(panel, x, curve, colour, name, dash=dash)
             continue
-        wall, shade = (
-            (np.r_[x, x[::-1]], np.r_[curve, -curve[::-1]] / 2),
-            0.25 if dash == "solid" else 0.08,
-        )
-        canvas.line(
-            panel,
-            *wall,
-            colour,
-            name,
-            2,
-            dash,
-            hoverinfo="skip",
-            fill="toself",
-            fillcolor=faded(colour, shade),
-        )
+        shade = faded(colour, 0.25 if dash == "solid" else 0.08)
+        canvas.lumen(panel, x, curve, colour, name=name, dash=dash, fillcolor=shade)
         canvas.y_axis(panel, Quantity("Lumen", value_axis(cohort, feature, 0).unit), zeroline=False)
 
 

@@ -63,7 +63,6 @@ def boxplots_figure(
         )
         canvas.y_axis(panel, Quantity(name.unit) if name.unit else None)
         canvas.heading(panel, name.label, remarks[panel] if panel < len(remarks) else "")
-    canvas.layout["hovermode"] = "closest"
     return canvas.figure()
 
 
@@ -88,7 +87,6 @@ def scatter_figure(
     ratios = analysis.model.explained_variance_ratio_
     canvas.x_axis(0, Quantity(f"Score {across + 1}", f"{ratios[across]:.0%} of the variation"))
     canvas.y_axis(0, Quantity(f"Score {up + 1}", f"{ratios[up]:.0%} of the variation"))
-    canvas.layout["hovermode"] = "closest"
     return canvas.figure()
 
 

@@ -81,9 +81,7 @@ def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lum
         )
         paint = {"fillgradient": {"type": "horizontal", "colorscale": stops}}
         _draw_colour_key(canvas, view.cohort.ratio_feature or "", most)
-    around = np.r_[lumen.position, lumen.position[::-1]]
-    walls = np.r_[lumen.diameter, -lumen.diameter[::-1]] / 2
-    canvas.line(0, around, walls, INK, "", 1.5, "solid", fill="toself", hoverinfo="skip", **paint)
+    canvas.lumen(0, lumen.position, lumen.diameter, INK, width=1.5, **paint)
     unit = value_axis(view.cohort, view.cohort.diameter_feature or "", 0).unit
     canvas.y_axis(
         0,

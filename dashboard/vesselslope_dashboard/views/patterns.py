@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from vesselslope import InputError
 from vesselslope.evaluation import (
     N_FOLDS,
     N_REPEATS,
@@ -28,6 +27,7 @@ from vesselslope_dashboard.ui.widgets import (
     clickable_table,
     coloured,
     download,
+    errors_explained,
     lazy_tabs,
     measured,
     note,
@@ -172,13 +172,11 @@ tabs, labels = ["Groups"], space.cohort.labels
 if any(labels):
     tabs += ["Classifier", "Disagreements", *[f"Unlabelled {noun}s"] * (not all(labels))]
 for tab in lazy_tabs(tabs, "pattern tabs"):
-    try:
+    with errors_explained():
         if tab == "Groups":
             draw_groups(space)
         else:
             draw_classifier(space, tab)
-    except InputError as error:
-        st.info(safe.markdown(error))
 # Last, so that its downloads have the comparison just made.
 with header:
     draw_header("Patterns" if noun == "vessel" else "Labels", space)

@@ -72,7 +72,10 @@ def table_listing(result: Result) -> pd.DataFrame:
 
 def agreement_sentence(result: Result) -> str:
     """Empty unless the labels are patterns that the rule gives too."""
-    found = result.cohort.ratio_feature and agreement(result.cohort, result.vessels["rule_pattern"])
+    found = result.cohort.ratio_feature and result.analysis.recall(
+        ("agreement", *result.limits.values()),
+        lambda: agreement(result.cohort, result.vessels["rule_pattern"]),
+    )
     if not found:
         return ""
     return (

@@ -37,20 +37,28 @@ class GroupComparison:
         The stretches of [0, 1] where a contrast is significant at a family-wise 5%.
     means
         Each group's mean derivative, with a 95% band that holds everywhere at once.
-    notes
-        Who was left out, and how to read the result.
     """
 
-    by: str
-    adjust: tuple[str, ...]
     p_value: float
     regions: pd.DataFrame
     means: pd.DataFrame
-    notes: list[str]
     cohort: Cohort
     design: Design
     order: int
     axes: dict[str, SharedAxis]
+
+    @property
+    def by(self) -> str:
+        return self.design.by
+
+    @property
+    def adjust(self) -> tuple[str, ...]:
+        return self.design.adjust
+
+    @property
+    def notes(self) -> list[str]:
+        """Who was left out, and how to read the result."""
+        return self.design.notes
 
     def __repr__(self) -> str:
         found = counted(len(self.regions), "region")
@@ -100,12 +108,9 @@ def compare_by_design(
     limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
     aligner = aligned.aligner if aligned else None
     return GroupComparison(
-        design.by,
-        design.adjust,
         float(p_values.min()),
         pd.DataFrame(regions, columns=list(_REGION_TYPES)).astype(_REGION_TYPES),
         places.to_frame(index=False).assign(**{name: one.ravel() for name, one in limits.items()}),
-        design.notes,
         cohort,
         design,
         order,

@@ -204,7 +204,8 @@ def _adjustment(covariates: dict[str, pd.Series], n_rows: int) -> FloatArray:
                 pd.get_dummies(values) if is_categorical(values) else values.to_frame(), float
             )
         )
-    centred = np.hstack(columns) - np.hstack(columns).mean(axis=0)
+    stacked = np.hstack(columns)
+    centred = stacked - stacked.mean(axis=0)
     axes, sizes, _ = np.linalg.svd(
         centred / np.maximum(centred.std(axis=0), 1e-300), full_matrices=False
     )

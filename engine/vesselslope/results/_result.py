@@ -36,6 +36,7 @@ from vesselslope.terms._thresholds import Thresholds, applied
 
 # Above this many curves, derivatives.csv keeps every fourth grid point, or it would take gigabytes.
 _MOST_CURVES_IN_FULL = 2000
+GROUP_TABLES = ("group_table", "group_regions", "group_means", "score_tests", "covariates")
 _TABULATED = [
     *("distal_qfr", "ppg", "n_lesions", "steepest_gradient_per_mm", "percent_stenosis"),
     *("minimum_diameter_mm", "narrowest_diameter_mm", "length_mm"),
@@ -270,7 +271,7 @@ class Result:
             files["bands.csv"] = [to_csv(tables.bands_table(self.analysis, self.bands))]
         names = ["vessels", "lesions", "stenoses"] * self.cohort.is_coronary
         if self.group_by:
-            names += ["group_table", "group_regions", "group_means", "score_tests", "covariates"]
+            names += GROUP_TABLES
         for name in [*names, "notices"]:
             files[f"{name}.csv"] = [to_csv(getattr(self, name))]
         files["settings.json"] = [
