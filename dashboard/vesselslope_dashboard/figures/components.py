@@ -85,7 +85,9 @@ def _draw_extremes(
             continue
         shade = faded(colour, 0.25 if dash == "solid" else 0.08)
         canvas.lumen(panel, x, curve, colour, name=name, dash=dash, fillcolor=shade)
-        canvas.y_axis(panel, Quantity("Lumen", value_axis(cohort, feature, 0).unit), zeroline=False)
+        canvas.y_axis(
+            panel, Quantity("Radius", value_axis(cohort, feature, 0).unit), zeroline=False
+        )
 
 
 def chosen_scores_figure(analysis: Analysis, scores: FloatArray) -> go.Figure:

@@ -85,7 +85,7 @@ def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lum
     unit = value_axis(view.cohort, view.cohort.diameter_feature or "", 0).unit
     canvas.y_axis(
         0,
-        Quantity("Lumen", unit if len(unit) < 4 else "as in file"),
+        Quantity("Radius", unit if len(unit) < 4 else "as in file"),
         showgrid=False,
         zeroline=False,
     )

@@ -11,6 +11,8 @@ from vesselslope_dashboard.ui.widgets import measured, note
 from vesselslope_dashboard.ui.workspace import Workspace
 from vesselslope_dashboard.wording.listings import roster_listing
 
+CHANCE_DECIMALS = 2
+
 
 def choose_inputs(cohort: Cohort) -> bool:
     """Whether the classifier is to use the clinical measures as well as the scores."""
@@ -39,4 +41,4 @@ def predicted_listing(space: Workspace, scored: Result) -> pd.DataFrame:
     chances = pd.DataFrame(fitted.predict_proba(inputs(scored)), columns=fitted.classes_)[classes]
     note("The probabilities take every label to be equally common, and no other to exist.")
     listing = roster_listing(scored.cohort).assign(Predicted=chances.idxmax(axis=1))
-    return listing.join(chances.round(2).add_prefix("Chance of "))
+    return listing.join(chances.round(CHANCE_DECIMALS).add_prefix("Chance of "))

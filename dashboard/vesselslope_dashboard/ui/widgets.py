@@ -45,12 +45,16 @@ def clickable_chart(figure: go.Figure, key: str) -> int | None:
     return int(clicked[0]) if clicked else None
 
 
-def table(frame: pd.DataFrame, decimals: Mapping[str, int] | None = None, **options: Any) -> Any:
+def table(
+    frame: pd.DataFrame, decimals: Mapping[str, int] | int | None = None, **options: Any
+) -> Any:
     """Unlike st.table, a data frame never reads its cells as Markdown.
 
     Unless its decimals are given, a column of numbers shows about three figures of its largest.
     """
     largest = frame.select_dtypes(float).abs().max()
+    if isinstance(decimals, int):
+        decimals = dict.fromkeys(largest.index, decimals)
     usual = (2 - np.floor(np.log10(2 * largest[largest > 0]))).clip(lower=0)
     formats = {
         str(name): st.column_config.NumberColumn(format=f"%.{places:.0f}f")

@@ -9,7 +9,7 @@ from vesselslope.model import fitted_domain
 from vesselslope.results import is_sample, to_csv, to_zip
 from vesselslope.terms import counted
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure
-from vesselslope_dashboard.ui.classifying import predicted_listing
+from vesselslope_dashboard.ui.classifying import CHANCE_DECIMALS, predicted_listing
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import ask_about_pdpa, draw_refusal
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
@@ -117,7 +117,7 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
                 st.warning(
                     "These were learnt from simulated vessels, and may not hold for patients."
                 )
-            table(predicted_listing(space, result))
+            table(predicted_listing(space, result), CHANCE_DECIMALS)
         elif tab == "What was read":
             draw_notices(cohort)
         else:

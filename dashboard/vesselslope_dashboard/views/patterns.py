@@ -18,7 +18,7 @@ from vesselslope.groups import adjustable
 from vesselslope.results import is_sample, to_csv
 from vesselslope_dashboard.figures.groups import confusion_figure, groups_figure
 from vesselslope_dashboard.outputs.report import MOST_COMPARED_UNASKED
-from vesselslope_dashboard.ui.classifying import choose_inputs, predicted_listing
+from vesselslope_dashboard.ui.classifying import CHANCE_DECIMALS, choose_inputs, predicted_listing
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
     N_WORKERS,
@@ -105,7 +105,7 @@ def draw_unlabelled(space: Workspace) -> None:
     unlabelled = np.flatnonzero(np.array(cohort.labels, object) == "")
     listing = predicted_listing(space, space.result).iloc[unlabelled]
     download("Probabilities (CSV)", "probabilities.csv", lambda: to_csv(listing))
-    open_curve(space, clickable_table(listing, "unlabelled"))
+    open_curve(space, clickable_table(listing, "unlabelled", decimals=CHANCE_DECIMALS))
 
 
 def draw_groups(space: Workspace) -> None:

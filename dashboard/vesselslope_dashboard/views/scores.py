@@ -28,7 +28,10 @@ draw_header("Scores", space)
 result = space.result
 cohort, analysis = coloured(result), result.analysis
 n_components = analysis.scores.shape[1]
-hint = f"Each point is a {cohort.noun}: click it to open it."
+hint = (
+    f"A score is how much of that component a {cohort.noun} has, and 0 is average. Each point is "
+    f"a {cohort.noun}: click it to open it."
+)
 
 for tab in lazy_tabs(
     ["Boxplots", "Tests", *["Scatter"] * (n_components > 1), "Table"], "score tabs"

@@ -80,7 +80,8 @@ def agreement_sentence(result: Result) -> str:
         return ""
     return (
         f"The rule agrees with the labels of {counted(found.n_curves, 'vessel')} with κ = "
-        f"{found.kappa:.2f} (95% interval {found.lower:.2f} to {found.upper:.2f})."
+        f"{found.kappa:.2f} (95% interval {found.lower:.2f} to {found.upper:.2f}), where "
+        "1 is perfect agreement and 0 is chance."
     )
 
 
