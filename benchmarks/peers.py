@@ -21,7 +21,7 @@ import pandas as pd
 from vesselslope import DerivativeMFPCA, read_cohort
 from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._coronary import simulate_coronary_cohort
-from vesselslope.simulation._processes import true_slopes
+from vesselslope.simulation._sampled import true_slopes
 from vesselslope.simulation._trial import rmise
 
 PEERS = {
@@ -50,7 +50,7 @@ def prepare(folder, n_vessels):
     if not stem.with_suffix(".npz").exists():
         table, vessels = simulate_coronary_cohort(n_vessels, n_vessels, seed=1)
         table.to_csv(stem.with_suffix(".csv"), index=False)
-        np.save(stem.with_suffix(".npy"), true_slopes(vessels))
+        np.save(stem.with_suffix(".npy"), true_slopes([vessel.profiles for vessel in vessels]))
         np.savez(
             stem.with_suffix(".npz"),
             curve=table.vessel_id.factorize()[0],

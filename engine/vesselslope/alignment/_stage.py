@@ -15,7 +15,7 @@ from vesselslope.terms._errors import InputError
 
 Aligner = LesionAligner | ElasticAligner
 ALIGNERS: dict[str, type[Aligner]] = {"lesion": LesionAligner, "elastic": ElasticAligner}
-_FEWEST_POINTS = 12
+FEWEST_POINTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +37,14 @@ def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int
         return known[2]
     if not is_dense(cohort):
         raise InputError(
-            f"{cohort.origin}: a usual {cohort.noun} has under {_FEWEST_POINTS} points, too few to "
+            f"{cohort.origin}: a usual {cohort.noun} has under {FEWEST_POINTS} points, too few to "
             "tell where its peaks and drops lie. Analyse them without lining up."
         )
     curves = [
         OwnCurves(
             one.name,
             one.unit,
-            one.curves.mean + one.curves.departures,
+            one.own,
             one.offset,
             Domain.of(cohort).spans(cohort, one.name)[1],
         )
@@ -64,4 +64,4 @@ def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int
 def is_dense(cohort: Cohort) -> bool:
     """Whether the curves have points enough to be aligned."""
     counts = (points.counts(len(cohort)) for points in cohort.observations.values())
-    return any(np.median(one) >= _FEWEST_POINTS for one in counts)
+    return any(np.median(one) >= FEWEST_POINTS for one in counts)

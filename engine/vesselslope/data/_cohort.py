@@ -177,6 +177,15 @@ class Cohort:
             },
         )
 
+    def thinned(self, n_points: int) -> "Cohort":
+        """With at most so many points of each curve and feature, spread evenly from end to end."""
+        observations = {}
+        for feature, points in self.observations.items():
+            ranks, last = points.ranks(), points.counts(len(self))[points.curve] - 1
+            step = np.maximum(last / (n_points - 1), 1)
+            observations[feature] = points.where(np.rint(np.rint(ranks / step) * step) == ranks)
+        return replace(self, observations=observations)
+
     def feature_named(self, name: str) -> str:
         """A heading such as 'RFR' stands for its index, as settings and models may know it so."""
         index = index_spelled(name) if isinstance(name, str) else None

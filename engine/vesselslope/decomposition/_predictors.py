@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vesselslope.data._types import FloatArray
+from vesselslope.smoothing._adaptive import CurvePrior, departures_under
 from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._factors import FeatureLoadings, shared_parts
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
@@ -14,13 +15,13 @@ from vesselslope.terms._cached import cached_property
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """Predicts each feature's departure from a baseline, under (B, B) a prior precision.
+    """Predicts each feature's departure from a baseline, under a prior.
 
     The baseline is (B,) the feature's mean, plus what the joint method's factors say of the curve.
     """
 
     means: list[FloatArray]
-    precisions: list[FloatArray]
+    priors: Sequence[CurvePrior]
     loadings: list[FeatureLoadings] = field(default_factory=list)
 
     def predict(self, data: Sequence[CrossProducts]) -> list[FloatArray]:
@@ -30,8 +31,8 @@ class Predictor:
             shared = shared_parts(self.loadings, data)
             baselines = [mean + part for mean, part in zip(self.means, shared, strict=True)]
         return [
-            baseline + one.minus(baseline).solve(precision)
-            for one, baseline, precision in zip(data, baselines, self.precisions, strict=True)
+            baseline + departures_under(prior, one.minus(baseline))
+            for one, baseline, prior in zip(data, baselines, self.priors, strict=True)
         ]
 
 
@@ -50,10 +51,8 @@ class PredictedCurves:
 
 def pspline_smoother(features: Sequence[SmoothedFeature]) -> Predictor:
     """Smooths each curve by itself, about the pooled mean."""
-    return Predictor(
-        [feature.curves.mean for feature in features],
-        [feature.curves.precision for feature in features],
-    )
+    means, priors = zip(*(feature.curves.own_smoother() for feature in features), strict=True)
+    return Predictor(list(means), list(priors))
 
 
 def blup_curves(features: Sequence[SmoothedFeature]) -> PredictedCurves:

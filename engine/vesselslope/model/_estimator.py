@@ -203,11 +203,9 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The bands take the mean, the penalty and the noise as known, and alike in every curve.
         """
         cohort, fitted = self._checked(X), self._fitted
-        units = fitted.scorer.points(cohort)
-        curves = fitted.scorer.own_curves(cohort, units)
+        curves = fitted.scorer.own_curves(cohort, fitted.scorer.points(cohort))
         estimate = np.stack([one.at(self.grid_, fitted.scorer.order) for one in curves], axis=1)
-        errors = fitted.own_errors(fitted.scorer.reduce(units), self.grid_)
-        return Band.around(estimate, BAND_REACH * errors)
+        return Band.around(estimate, BAND_REACH * fitted.own_errors(curves, self.grid_))
 
     def refit(self, X: Cohort) -> FloatArray:
         """(M, P, G) the derivatives that the curves' scores stand for, like `own_derivatives`.

@@ -7,7 +7,7 @@ import numpy as np
 
 from vesselslope.alignment._lesion import LesionAligner
 from vesselslope.alignment._stage import Aligner
-from vesselslope.alignment._warps import NODES, Warps
+from vesselslope.alignment._warps import NODES, OwnCurves, Warps
 from vesselslope.data._cohort import Cohort, Domain
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray
@@ -15,7 +15,7 @@ from vesselslope.decomposition._predictors import pspline_smoother
 from vesselslope.decomposition._space import DerivativeSpace
 from vesselslope.decomposition._steps import Choices, Decomposition, Problem, Weighting
 from vesselslope.model._scorer import Scorer
-from vesselslope.smoothing._crossproducts import CrossProducts
+from vesselslope.smoothing._own_errors import posterior_variances, unseen_variances
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 from vesselslope.terms._cached import cached_property
 
@@ -78,6 +78,7 @@ class Fitted:
                 "noise_sd": float(np.sqrt(feature.curves.noise_variance)),
                 "noise_range": feature.noise_range,
                 "width": feature.width,
+                "adaptive": not feature.curves.is_fixed,
                 "shared_shapes": len(feature.curves.shapes),
                 "all_noise": feature.curves.is_all_noise,
             }
@@ -115,12 +116,15 @@ class Fitted:
         return warps.restore(refits, grid, self.scorer.order) if self.scorer.aligner else refits
 
     @one_thread()
-    def own_errors(self, data: Sequence[CrossProducts], grid: FloatArray) -> FloatArray:
-        """(M, P, G) the posterior standard deviation of the own P-splines' derivatives."""
-        errors = np.empty((data[0].n_curves, len(data), len(grid)))
-        for index, (one, feature) in enumerate(zip(data, self.scorer.features, strict=True)):
-            design = one.basis.evaluate(grid, self.scorer.order)
-            for block, _, roots in one.inverse_roots(self.scorer.smoother.precisions[index]):
-                spread = np.linalg.norm(design @ roots, axis=2)
-                errors[block, index] = self.smoothing[feature]["noise_sd"] * spread
-        return errors
+    def own_errors(self, curves: Sequence[OwnCurves], grid: FloatArray) -> FloatArray:
+        """(M, P, G) the standard errors of the own smooths' derivatives."""
+        scorer, errors = self.scorer, []
+        reduced = scorer.reduce([own.unit for own in curves], scorer.smoother)
+        for own, data, mean, prior in zip(
+            curves, reduced, scorer.smoother.means, scorer.smoother.priors, strict=True
+        ):
+            noise = self.smoothing[own.name]["noise_sd"] ** 2
+            variances = posterior_variances(prior, data.minus(mean), noise, grid, scorer.order)
+            variances += unseen_variances(own.unit.points, own.coefficients, grid, scorer.order)
+            errors.append(np.sqrt(variances))
+        return np.stack(errors, axis=1)

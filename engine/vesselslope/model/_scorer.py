@@ -57,7 +57,7 @@ class Scorer:
             curves = self.own_curves(cohort, units)
             warps = self.aligner.warps(cohort, curves)
             units = [warps.carry(one, self.order) for one in curves]
-        coefficients = np.hstack(self.predictor.predict(self.reduce(units)))
+        coefficients = np.hstack(self.predictor.predict(self.reduce(units, self.predictor)))
         return (coefficients - self.centre) @ self.to_scores
 
     @one_thread()
@@ -78,14 +78,16 @@ class Scorer:
         return units
 
     @one_thread()
-    def reduce(self, units: Sequence[UnitPoints]) -> list[CrossProducts]:
-        each = zip(units, self.bases, self.offsets, self.noise_ranges, strict=True)
+    def reduce(self, units: Sequence[UnitPoints], predictor: Predictor) -> list[CrossProducts]:
+        """The cross-products that the predictor works from, in its own bases."""
+        bases = [Basis(len(mean)) for mean in predictor.means]
+        each = zip(units, bases, self.offsets, self.noise_ranges, strict=True)
         return [unit.reduce(basis, offset, noise) for unit, basis, offset, noise in each]
 
     @one_thread()
     def own_curves(self, cohort: Cohort, units: Sequence[UnitPoints]) -> list[OwnCurves]:
         """Each curve's own P-spline, whichever method made the components."""
-        own = self.smoother.predict(self.reduce(units))
+        own = self.smoother.predict(self.reduce(units, self.smoother))
         return [
             OwnCurves(name, unit, fits, offset, self.domain.spans(cohort, name)[1])
             for name, unit, fits, offset in zip(

@@ -21,13 +21,15 @@ from vesselslope.decomposition._steps import Weighting
 from vesselslope.model import _parameters as check
 from vesselslope.model._fitted import Fitted
 from vesselslope.model._scorer import Scorer
+from vesselslope.smoothing._adaptive import AdaptivePrior, CurvePrior
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._crossproducts import NOISE_REACH
 from vesselslope.smoothing._factors import FeatureLoadings
+from vesselslope.smoothing._reml import Penalty
 from vesselslope.terms._errors import InputError
 
 FORMAT = "vesselslope-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LARGEST_FILE = 100_000_000
 
 
@@ -109,7 +111,32 @@ def _predictor_fields(predictor: Predictor) -> dict[str, object]:
         {"functions": one.functions, "variances": one.variance_bands, "noise": one.noise_variance}
         for one in predictor.loadings
     ]
-    return {"means": predictor.means, "precisions": predictor.precisions, "loadings": loadings}
+    priors = [_prior_fields(prior) for prior in predictor.priors]
+    return {"means": predictor.means, "precisions": priors, "loadings": loadings}
+
+
+def _prior_fields(prior: CurvePrior) -> object:
+    """A matrix, as in every format, or from format 3 on the settings of an adaptive penalty."""
+    if not isinstance(prior, AdaptivePrior):
+        return prior
+    return {
+        "lambda": prior.penalty.roughness,
+        "slope_penalty": prior.penalty.slope,
+        "noise": prior.noise_variance,
+        "gap": prior.gap,
+        "shapes": prior.shapes,
+    }
+
+
+def _prior(fields: Any, size: int) -> CurvePrior:
+    if not isinstance(fields, dict):
+        return _array(fields, size, size)
+    numbers = _array([fields[name] for name in ("lambda", "slope_penalty", "noise", "gap")], 4)
+    if numbers.min() <= 0 or numbers[-1] > size:
+        raise ValueError("a setting of the penalty is out of range")
+    roughness, slope, noise, gap = numbers.tolist()
+    shapes = np.reshape([_array(shape, size) for shape in fields["shapes"]], (-1, size))
+    return AdaptivePrior(Penalty(roughness, slope), noise, shapes, gap)
 
 
 def _aligner_fields(aligner: Aligner | None) -> dict[str, object] | None:
@@ -149,6 +176,8 @@ def _fitted(model: dict[str, Any]) -> Fitted:
     features = [str(feature) for feature in model["features"]]
     sizes = [model["smoothing"][feature]["n_basis"] for feature in features]
     sizes = [check.whole_number("n_basis", size, *check.BASIS_RANGE) for size in sizes]
+    own_sizes = [len(mean) for mean in model["smoother"]["means"]]
+    own_sizes = [check.whole_number("n_basis", size, *check.BASIS_RANGE) for size in own_sizes]
     order = check.whole_number("order", model["order"], 0, 2)
     n_features, n_kept, n_coefficients = len(features), len(model["eigenvalues"]), sum(sizes)
     ranges = model["pooled_ranges"]
@@ -163,7 +192,7 @@ def _fitted(model: dict[str, Any]) -> Fitted:
         _array(model["offsets"], n_features),
         noise_ranges,
         _array(model["lengths"], n_features),
-        _predictor(model["smoother"], sizes, widths),
+        _predictor(model["smoother"], own_sizes, widths),
         _aligner(model["aligner"], features),
         order,
         _predictor(model["predictor"], sizes, widths),
@@ -197,7 +226,7 @@ def _predictor(fields: dict[str, Any], sizes: list[int], widths: list[int]) -> P
         ]
     return Predictor(
         [_array(mean, size) for mean, size in zip(fields["means"], sizes, strict=True)],
-        [_array(one, size, size) for one, size in zip(fields["precisions"], sizes, strict=True)],
+        [_prior(one, size) for one, size in zip(fields["precisions"], sizes, strict=True)],
         loadings,
     )
 

@@ -38,17 +38,22 @@ class Profiles:
 
     @property
     def captured(self) -> FloatArray:
-        """(M,) one less the refit's squared error over the own derivative's squared size.
-
-        For order 0 the size is taken about the curve's average, which would otherwise swamp it.
-        """
-        seen = np.isfinite(self.own)
-        own = np.where(seen, self.own, 0)
-        level = own.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
-        size = np.sum(seen * (own - level * (self.order == 0)) ** 2, axis=1)
-        error = np.sum(seen * (own - self.refit) ** 2, axis=1)
-        captured: FloatArray = np.maximum(1 - error / np.where(size > 0, size, np.nan), 0)
+        """(M,) one less the refit's squared error over the own derivative's squared size."""
+        size = np.where(self.size > 0, self.size, np.nan)
+        captured: FloatArray = np.maximum(1 - self.distance(self.refit) / size, 0)
         return captured
+
+    @property
+    def size(self) -> FloatArray:
+        """(M,) Σ own². For order 0 it is about the curve's average, which would swamp it."""
+        if self.order:
+            return self.distance(0.0)
+        n_seen = np.maximum(np.isfinite(self.own).sum(axis=1, keepdims=True), 1)
+        return self.distance(np.nansum(self.own, axis=1, keepdims=True) / n_seen)
+
+    def distance(self, other: FloatArray | float) -> FloatArray:
+        """(M,) Σ (own − other)², where the curve was seen."""
+        return np.asarray(np.nansum((self.own - other) ** 2, axis=1), float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +95,17 @@ class Analysis:
             return self
         model = clone(self.model).set_params(method=method, n_components=count)
         return self.recall((method, count), lambda: Analysis.fit(self.cohort, model, True))
+
+    @cached_property
+    def unaligned(self) -> "Analysis":
+        return Analysis.fit(self.cohort, clone(self.model).set_params(align="none"), True)
+
+    def thinned(self, n_points: int) -> "Analysis":
+        """The same settings, fitted to so many points of each curve."""
+        return self.recall(
+            ("thinned", n_points),
+            lambda: Analysis.fit(self.cohort.thinned(n_points), clone(self.model), True),
+        )
 
     @cached_property
     def advice(self) -> Recommendation:
@@ -145,9 +161,8 @@ class Analysis:
     def profiles(self, rows: slice | IntArray, with_bands: bool = False) -> dict[str, Profiles]:
         fitted, grid, chosen = self.model._fitted, self.model.grid_, self.cohort[rows]
         scorer, order = fitted.scorer, fitted.scorer.order
-        units = scorer.points(chosen)
-        errors = fitted.own_errors(scorer.reduce(units), grid) if with_bands else None
-        curves = scorer.own_curves(chosen, units)
+        curves = scorer.own_curves(chosen, scorer.points(chosen))
+        errors = fitted.own_errors(curves, grid) if with_bands else None
         refits = fitted.refits(self.scores[rows], scorer.warps(chosen, curves), grid)
         profiles = {}
         for index, own in enumerate(curves):

@@ -52,6 +52,11 @@ class SimulatedVessel:
     stenoses: list[Stenosis]
     treated_qfr: float  # distal, with the flow solved again without the stenoses
 
+    @property
+    def profiles(self) -> FloatArray:
+        """(3, M) the positions, the diameter and the QFR."""
+        return np.array([self.position_mm, self.diameter_mm, self.qfr])
+
 
 def pullback(
     position_mm: FloatArray,

@@ -18,12 +18,13 @@ _LEAST_GAP_MM = 9.0
 def simulate_other_cohort(n_vessels: int, rng: np.random.Generator) -> pd.DataFrame:
     patterns = rng.choice(PATTERNS, n_vessels)
     return pd.concat(
-        _vessel(str(pattern), rng).assign(vessel_id=f"SIM-{index + 1:03d}", pattern=pattern)
+        _measured(str(pattern), rng).assign(vessel_id=f"SIM-{index + 1:03d}", pattern=pattern)
         for index, pattern in enumerate(patterns)
     )
 
 
-def _vessel(pattern: str, rng: np.random.Generator) -> pd.DataFrame:
+def other_vessel(pattern: str, rng: np.random.Generator) -> FloatArray:
+    """(3, M) positions in mm, and the true diameter and QFR there."""
     length = rng.uniform(55, 110)
     x = np.linspace(0, length, 2001)
     diameter = rng.uniform(3, 4.2) * (1 - rng.uniform(0.25, 0.45) * x / length)
@@ -41,8 +42,12 @@ def _vessel(pattern: str, rng: np.random.Generator) -> pd.DataFrame:
         loss = shape((x - centre - rng.uniform(0, 1.5)) / half) ** 2
         drop = 0.08 + (0.1 if pattern == "serial" else 0.2) * severity
         gradient += drop * loss / np.trapezoid(loss, x)
-    qfr = 1 - cumulative_trapezoid(gradient, x, initial=0)
-    position = np.linspace(0, length, round(length / rng.uniform(0.3, 0.6)))
+    return np.array([x, diameter, 1 - cumulative_trapezoid(gradient, x, initial=0)])
+
+
+def _measured(pattern: str, rng: np.random.Generator) -> pd.DataFrame:
+    x, diameter, qfr = other_vessel(pattern, rng)
+    position = np.linspace(0, x[-1], round(x[-1] / rng.uniform(0.3, 0.6)))
     noise = rng.normal(0, 0.05, len(position))
     return pd.DataFrame(
         {

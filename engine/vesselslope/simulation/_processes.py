@@ -1,13 +1,12 @@
 """Processes unlike the paper's, so that no method is judged on one set of formulas."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import expit
 
 from vesselslope.data._types import FloatArray
 from vesselslope.reading._read import read_cohort
-from vesselslope.simulation._coronary import SimulatedVessel, simulate_coronary_cohort
+from vesselslope.simulation._coronary import simulate_coronary_cohort
+from vesselslope.simulation._sampled import true_slopes
 from vesselslope.simulation._trial import GRID, Trial, gridded_cohort, thin
 
 _POSITION = np.linspace(0, 1, 101)
@@ -50,17 +49,8 @@ def waves_trial(
 
 def coronary_trial(rng: np.random.Generator, n_vessels: int = 185) -> Trial:
     table, vessels = simulate_coronary_cohort(n_vessels, n_vessels, int(rng.integers(1, 2**31)))
-    return Trial(read_cohort(table), true_slopes(vessels), n_components=5, weights="balanced")
-
-
-def true_slopes(vessels: Sequence[SimulatedVessel]) -> FloatArray:
-    """(N, 2, G) the derivatives of diameter and QFR with respect to unit position."""
-    slopes = []
-    for vessel in vessels:
-        unit = vessel.position_mm / vessel.position_mm[-1]
-        profiles = (vessel.diameter_mm, vessel.qfr)
-        slopes.append([np.interp(GRID, unit, np.gradient(one, unit)) for one in profiles])
-    return np.array(slopes)
+    slopes = true_slopes([vessel.profiles for vessel in vessels])
+    return Trial(read_cohort(table), slopes, n_components=5, weights="balanced")
 
 
 def _observed(

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import cholesky, solve_triangular
+from scipy.special import binom
 
 from vesselslope.data._types import FloatArray, IntArray
 
@@ -61,6 +62,17 @@ class Basis:
             cell = curve[block] * self.size + first
             values[block] = sum(row * flat[cell + lag] for lag, row in enumerate(local))
         return values
+
+    def halved(self) -> "Basis":
+        """With every segment split in two."""
+        return Basis(self.size + self.n_segments, self.degree)
+
+    def to_halved(self) -> FloatArray:
+        """(B, B') takes coefficients to those of the very same spline in the halved basis."""
+        rows, columns = np.ogrid[: self.size, : self.halved().size]
+        # A B-spline is a binomial sum of B-splines that are half as wide.
+        weights = binom(self.degree + 1, np.clip(columns + self.degree - 2 * rows, -1, None))
+        return np.asarray(weights / 2**self.degree, float)
 
     def differences(self, order: int) -> FloatArray:
         """(B - order, B) the matrix that takes differences of neighbouring coefficients."""

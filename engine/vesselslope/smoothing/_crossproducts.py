@@ -8,6 +8,13 @@ from scipy.linalg import lapack
 
 from vesselslope.data._cohort import Observations
 from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.smoothing._banded import (
+    band,
+    banded_root,
+    require_definite,
+    solve_with_root,
+    unband,
+)
 from vesselslope.smoothing._basis import POINTS_PER_BLOCK, Basis
 from vesselslope.terms._cached import cached_property
 
@@ -33,6 +40,8 @@ class CrossProducts:
         X'y.
     squares, counts : (N,)
         y'y, and the number of points.
+    most_noise
+        A bound on the noise's variance, where the points are too few for a fit to show it.
     """
 
     basis: Basis
@@ -40,6 +49,7 @@ class CrossProducts:
     projections: FloatArray
     squares: FloatArray
     counts: IntArray
+    most_noise: float = np.inf
 
     @classmethod
     def of(
@@ -106,6 +116,10 @@ class CrossProducts:
     def sum_of_squares(self) -> float:
         return float(self.squares.sum())
 
+    def noise_variance(self, misfit: float) -> float:
+        """REML's estimate from a penalised misfit. Each curve's level costs a degree of freedom."""
+        return min(misfit / (self.n_points - self.n_curves), self.most_noise)
+
     def pilot_rows(self, share: float = 1.0) -> IntArray:
         """Enough curves to settle what the whole cohort shares: all of them, unless it is large.
 
@@ -117,12 +131,16 @@ class CrossProducts:
         ranked = np.argsort(self.projections.sum(axis=1), kind="stable")
         return ranked[(2 * np.arange(enough) + 1) * self.n_curves // (2 * enough)]
 
+    def blocks(self, size: int) -> list[IntArray]:
+        """All the rows, that many at a time."""
+        return np.split(np.arange(self.n_curves), np.arange(size, self.n_curves, size))
+
     def take(self, rows: IntArray) -> "CrossProducts":
         """Those curves, which are in order if they are all."""
         if len(rows) == self.n_curves:
             return self
-        bands, projections = self.gram_bands[rows], self.projections[rows]
-        return CrossProducts(self.basis, bands, projections, self.squares[rows], self.counts[rows])
+        each = ("gram_bands", "projections", "squares", "counts")
+        return replace(self, **{name: getattr(self, name)[rows] for name in each})
 
     @cached_property
     def pooled_gram(self) -> FloatArray:
@@ -151,43 +169,39 @@ class CrossProducts:
 
         That is all a likelihood needs, with the sum of the log-determinants, which is returned too.
         """
-        factor = self._banded_root(precision)
+        factor = banded_root(self.gram_bands + band(precision, self.width))
         halves, _ = lapack.dtbtrs(factor, targets.reshape(len(targets), -1).T, uplo="L")
         return halves.T.reshape(targets.shape), 2 * float(np.log(factor[0]).sum())
-
-    def _banded_root(self, precision: FloatArray) -> FloatArray:
-        """All the curves make one long banded system."""
-        system = (self.gram_bands + band(precision, self.width)).reshape(-1, self.width).T
-        factor, failed = lapack.dpbtrf(system, lower=1, overwrite_ab=1)
-        _require_definite(failed)
-        return np.asarray(factor, float)
 
     def solve(self, precision: FloatArray) -> FloatArray:
         """(N, B) each curve's solution of (X'X + precision) c = X'y."""
         if not np.triu(precision, self.width).any():
-            flat, _ = lapack.dpbtrs(self._banded_root(precision), self.projections.ravel(), lower=1)
-            return np.asarray(flat, float).reshape(self.projections.shape)
+            root = banded_root(self.gram_bands + band(precision, self.width))
+            return solve_with_root(root, self.projections)
         solutions = self.projections.copy()
         for start in range(0, self.n_curves, _CURVES_PER_BLOCK):
             block = slice(start, start + _CURVES_PER_BLOCK)
             systems = unband(self.gram_bands[block]) + precision
             for matrix, target in zip(systems, solutions[block], strict=True):
                 _, target[:], failed = lapack.dposv(matrix.T, target, lower=1, overwrite_a=1)
-                _require_definite(failed)
+                require_definite(failed)
         return solutions
 
     def inverse_roots(
         self, precision: FloatArray
     ) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
-        """Blocks of curves, with X'X and a triangular R, where RR' = inv(X'X + precision)."""
+        """Blocks of curves, with X'X and a triangular R, where RR' = inv(X'X + precision).
+
+        The precision is (B, B), or (N, B, B) if each curve has its own.
+        """
         for start in range(0, self.n_curves, _CURVES_PER_BLOCK):
             block = slice(start, start + _CURVES_PER_BLOCK)
             grams = unband(self.gram_bands[block])
-            roots = grams + precision
+            roots = grams + (precision if precision.ndim == 2 else precision[block])
             for matrix in roots:
                 # The transpose is in Fortran order, so LAPACK works in place.
                 factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1)
-                _require_definite(failed)
+                require_definite(failed)
                 lapack.dtrtri(factor, lower=1, overwrite_c=1)
             yield block, grams, roots
 
@@ -205,30 +219,6 @@ def _whitened(
     rows[np.arange(len(local))[:, None] + shift, np.arange(len(first))] = local
     rows[: len(local)] -= memory * before
     return first - shift, rows / np.sqrt(1 - memory**2)
-
-
-def _require_definite(failed: int) -> None:
-    if failed:
-        raise np.linalg.LinAlgError("a penalised curve is not positive definite")
-
-
-def band(matrix: FloatArray, width: int) -> FloatArray:
-    """(..., B, width) the diagonal of (..., B, B) matrices, and the diagonals below it."""
-    bands = np.zeros((*matrix.shape[:-1], width))
-    for lag in range(width):
-        bands[..., : matrix.shape[-1] - lag, lag] = np.diagonal(matrix, -lag, -2, -1)
-    return bands
-
-
-def unband(bands: FloatArray) -> FloatArray:
-    """(..., B, B) the symmetric matrices with those (..., B, width) bands."""
-    *batch, size, width = bands.shape
-    flat = np.zeros((*batch, size * size))
-    for lag in range(width):
-        diagonal = bands[..., : size - lag, lag]
-        flat[..., lag * size :: size + 1] = diagonal
-        flat[..., lag : (size - lag) * size : size + 1] = diagonal
-    return flat.reshape(*batch, size, size)
 
 
 def times_each(matrices: FloatArray, vectors: FloatArray) -> FloatArray:

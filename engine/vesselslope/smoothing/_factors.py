@@ -14,8 +14,9 @@ from math import isqrt
 import numpy as np
 
 from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.smoothing._banded import band
 from vesselslope.smoothing._basis import derivative_frame
-from vesselslope.smoothing._crossproducts import CrossProducts, band, times_each
+from vesselslope.smoothing._crossproducts import CrossProducts, times_each
 from vesselslope.smoothing._loadings import (
     FREEDOM_CHARGE,
     Prior,
@@ -130,7 +131,7 @@ def fit_factors(separate: Sequence[CurveFits], charge: float = FREEDOM_CHARGE) -
         priors.append(with_shapes(penalty.precision(one.basis), fits.shapes))
         departures = leftover.solve(priors[-1])
         coefficients.append(shared + departures)
-        noises.append(penalised_misfit(leftover, departures) / (one.n_points - one.n_curves))
+        noises.append(leftover.noise_variance(penalised_misfit(leftover, departures)))
     return FactorFit(features, priors, coefficients, noises, n_iterations, converged)
 
 
@@ -149,6 +150,9 @@ def _iterate(
     first_guess = [fits.mean + fits.departures for fits in separate]
     features, priors = _initial(data, separate)
     priors = [tuple(replace(term, charge=charge) for term in prior) for prior in priors]
+    # With many factors and few points, wavy loadings can pass through every point of every curve,
+    # and invent whatever lies between. So the factors may not claim to fit more closely than this.
+    least_noises = [fits.spacing_variance for fits in separate]
     to_slopes = [derivative_frame(one.basis, 1).from_coefficients for one in data]
     slopes = [guess @ frame for guess, frame in zip(first_guess, to_slopes, strict=True)]
     spreads = [np.sum((one - one.mean(axis=0)) ** 2) for one in slopes]
@@ -163,9 +167,9 @@ def _iterate(
         if iteration > 3 and np.all(np.array(moved) <= _TOLERANCE * np.array(spreads)):
             return features, iteration, True
         moments, kept = _standardised(moments, features, data, iteration <= _ROTATIONS)
-        for index, one in enumerate(data):
+        for index, (one, least) in enumerate(zip(data, least_noises, strict=True)):
             prior = tuple(replace(term, scales=term.scales[kept]) for term in priors[index])
-            features[index], priors[index] = _maximisation(one, moments, index, prior)
+            features[index], priors[index] = _maximisation(one, moments, index, prior, least)
     return features, MOST_ITERATIONS, False
 
 
@@ -287,7 +291,7 @@ def _standardised(
 
 
 def _maximisation(
-    data: CrossProducts, moments: _Moments, index: int, prior: Prior
+    data: CrossProducts, moments: _Moments, index: int, prior: Prior, least_noise: float
 ) -> tuple[FeatureLoadings, Prior]:
     targets = data.projections.T @ moments.scores
     functions, variances = solve_functions(moments.normal_bands[index], targets, prior)
@@ -296,7 +300,7 @@ def _maximisation(
     errors = data.sum_of_squares - np.vdot(functions, targets) - penalty
     freedom = functions.size - np.vdot(precision, variances)
     noise = float(max(errors, 1e-11 * data.sum_of_squares) / max(data.n_points - freedom, 1))
-    width = data.gram_bands.shape[2]
+    noise, width = max(noise, least_noise), data.gram_bands.shape[2]
     bands = np.moveaxis(band(variances, width), 0, -1)
     return FeatureLoadings(functions, bands, noise), update_prior(
         prior, functions, variances, noise

@@ -13,8 +13,8 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
 from vesselslope.data._types import FloatArray
+from vesselslope.smoothing._banded import band, unband
 from vesselslope.smoothing._basis import Basis
-from vesselslope.smoothing._crossproducts import band, unband
 
 # Likelihood picks the smoothing that suits a function, and its derivative needs more. As is usual
 # with GCV, each degree of freedom is therefore charged at more than its face value.

@@ -79,7 +79,7 @@ def _looks_correlated(points: Observations) -> bool:
     The likelihood alone would take any detail that the splines miss for noise. A curve that was
     already smoothed fails this test everywhere, and a sharp drop fails it in the largest misses.
     """
-    near, far = (np.sort(_chord_misses(points, lag) ** 2) for lag in (1, 2))
+    near, far = (np.sort(chord_misses(points, lag) ** 2) for lag in (1, 2))
     usual_near, usual_far = (one[: int(_TRIMMED_SHARE * len(one))].mean() for one in (near, far))
     least, most = _ROUGHNESS_RATIOS
     return bool(
@@ -87,13 +87,20 @@ def _looks_correlated(points: Observations) -> bool:
     )
 
 
-def _chord_misses(points: Observations, lag: int) -> FloatArray:
-    """How far points lie from the chord between those `lag` to each side, in SDs of white noise."""
+def chord_misses(points: Observations, lag: int, memory: FloatArray | None = None) -> FloatArray:
+    """How far points lie from the chord between those `lag` to each side, in SDs of the noise.
+
+    `memory` is each point's correlation with the one before it, and holds for a lag of 1.
+    """
     before = np.flatnonzero(points.curve[: -2 * lag] == points.curve[2 * lag :])
     x, y = (
         np.array([one[before + k * lag] for k in range(3)])
         for one in (points.position, points.value)
     )
-    share = (x[2] - x[1]) / (x[2] - x[0])
-    misses = y[1] - share * y[0] - (1 - share) * y[2]
-    return np.asarray(misses / np.sqrt(1 + share**2 + (1 - share) ** 2), float)
+    near = (x[2] - x[1]) / (x[2] - x[0])
+    far = 1 - near
+    variance = 1 + near**2 + far**2
+    if memory is not None:
+        first, second = near * memory[before + 1], far * memory[before + 2]
+        variance -= 2 * (first + second - first * second)
+    return np.asarray((y[1] - near * y[0] - far * y[2]) / np.sqrt(variance), float)

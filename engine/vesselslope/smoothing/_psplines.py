@@ -1,6 +1,6 @@
 """P-splines for one feature: a smooth mean, and each curve's smooth departure from it.
 
-All curves of a feature share the penalty: one short curve says little about its own smoothness.
+All curves of a feature share the penalty. Each one's own smooth then adapts it, in `_adaptive`.
 """
 
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vesselslope.data._types import FloatArray
+from vesselslope.smoothing._adaptive import AdaptivePrior, CurvePrior, own_basis
 from vesselslope.smoothing._crossproducts import CrossProducts, times_each
 from vesselslope.smoothing._reml import (
     Penalty,
@@ -18,9 +19,13 @@ from vesselslope.smoothing._reml import (
     shared_function,
 )
 from vesselslope.smoothing._shapes import SHAPE_LATITUDE, find_shapes, with_shapes
+from vesselslope.terms._cached import cached_property
 
 # None for REML's choice, a user's λ, or an earlier choice to use again on a resample.
 Roughness = float | Penalty | None
+# A point that is left out lies in a double gap, where the variance is about this many times the
+# average between the points.
+_LEFT_OUT_FACTOR = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,36 @@ class CurveFits:
     def precision(self) -> FloatArray:
         """(B, B) of a departure's prior, relative to the noise."""
         return with_shapes(self.penalty.precision(self.residuals.basis), self.shapes)
+
+    def own_smoother(self) -> tuple[FloatArray, CurvePrior]:
+        """The mean and the prior of a curve's own smooth, which may be in a finer basis."""
+        if self.is_fixed:
+            return self.mean, self.precision
+        basis, mean, shapes, penalty = self.residuals.basis, self.mean, self.shapes, self.penalty
+        if own_basis(basis) != basis:
+            mean, shapes = mean @ basis.to_halved(), shapes @ basis.to_halved()
+            basis, penalty = basis.halved(), penalty.halved()
+        gap = basis.n_segments / max(float(np.median(self.residuals.counts)) - 1, 1)
+        return mean, AdaptivePrior(penalty, self.noise_variance, shapes, gap)
+
+    @cached_property
+    def spacing_variance(self) -> float:
+        """By how much a curve's other points leave a point more uncertain than its noise does.
+
+        It is above the noise's variance where spacing limits the curves more than noise does.
+        """
+        data = self.residuals.take(self.residuals.pilot_rows())
+        basis = data.basis
+        design = basis.evaluate((np.arange(basis.n_segments) + 0.5) / basis.n_segments)
+        blocks = data.inverse_roots(self.precision)
+        variances = np.vstack([np.sum((design @ roots) ** 2, axis=2) for _, _, roots in blocks])
+        # Only the segments from a curve's first point to its last count.
+        touched = data.gram_bands[:, :, 0] > 0
+        has_begun = np.logical_or.accumulate(touched, axis=1)[:, : basis.n_segments]
+        goes_on = np.logical_or.accumulate(touched[:, ::-1], axis=1)[:, ::-1][:, basis.degree :]
+        inside = has_begun & goes_on
+        between = np.sum(variances * inside) / max(inside.sum(), 1)
+        return float(self.noise_variance * max(_LEFT_OUT_FACTOR * between - 1, 0))
 
     @property
     def is_all_noise(self) -> bool:
@@ -95,8 +130,7 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
         mean, summed_variance, _ = _weighted_mean(pilot, precision, under_tension=has_gaps)
     residuals = data.minus(mean)
     departures = residuals.solve(precision)
-    # The REML estimate: each curve's free level costs one degree of freedom.
-    noise = penalised_misfit(residuals, departures) / (data.n_points - data.n_curves)
+    noise = residuals.noise_variance(penalised_misfit(residuals, departures))
     error_variance = summed_variance / pilot.n_curves
     return CurveFits(penalty, shapes, mean, departures, error_variance, residuals, noise, is_fixed)
 

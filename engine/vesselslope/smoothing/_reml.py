@@ -34,6 +34,10 @@ class Penalty:
         """A user's λ. The slope is held only as firmly as λ holds half a wave over the domain."""
         return cls(roughness, max(roughness * (np.pi / basis.n_segments) ** 4, _LEAST_SLOPE))
 
+    def halved(self) -> "Penalty":
+        """The same prior on knots half as far apart, where a k-th difference is 2^-k as large."""
+        return Penalty(2**5 * self.roughness, 2 * self.slope)
+
     def precision(self, basis: Basis) -> FloatArray:
         return self.roughness * basis.penalty(3) + self.slope * basis.penalty(1)
 
@@ -104,8 +108,9 @@ def choose_penalty(
             explained += float(np.vdot(evidence, np.linalg.solve(information, evidence)))
             log_determinant += float(np.linalg.slogdet(information)[1].sum())
         prior = residuals.n_curves * np.log(penalty.roughness * bending + penalty.slope).sum()
-        fit = freedom * np.log(_above_rounding(residuals, explained) / freedom)
-        return float(fit + log_determinant - prior)
+        misfit = _above_rounding(residuals, explained)
+        noise = residuals.noise_variance(misfit)
+        return float(freedom * (np.log(noise) - 1) + misfit / noise + log_determinant - prior)
 
     def folded(logs: FloatArray) -> FloatArray:
         # Clipping to a bound would flatten the simplex there for good; mirroring does not.

@@ -22,6 +22,7 @@ SHAPE_LATITUDE = 3.0
 # Noise alone lowers the deviance by about 2 for each way in which the points could vary.
 _CLEAR_GAIN_PER_WAY, _CLEAR_GAIN = 4.0, 10.0
 _ROUNDS = 3
+_LEAST_VISIBLE, _VISIBLE_PILOT_SHARE = 0.5, 0.15
 
 
 def find_shapes(
@@ -61,8 +62,17 @@ def _next_shape(
     left = residuals.projections - residuals.gram_times(departures)
     misfit, freedom = penalised_misfit(residuals, departures), residuals.n_points - n_curves
     tension, scale = basis.tension(), np.trace(gram) / basis.size
-    level = scale / basis.size  # pinned, since every curve's own is free
-    spreads, axes = eigh(left.T @ left, information + level + 0.01 * scale * tension)
+    visible = _visible_space(residuals)
+    if not visible.shape[1]:
+        return None
+
+    def restricted(matrix: FloatArray) -> FloatArray:
+        return visible.T @ matrix @ visible
+
+    spreads, axes = eigh(
+        restricted(left.T @ left), restricted(information + 0.01 * scale * tension)
+    )
+    axes = visible @ axes
     n_ways = float(np.vdot(axes, information @ axes))
     excess = np.maximum(spreads * freedom / misfit - 1, 0)
     excess *= spreads * freedom / misfit > (1 + np.sqrt(n_ways / n_curves)) ** 2
@@ -85,13 +95,32 @@ def _next_shape(
         scores = variances * (left @ shape)
         if round_ < _ROUNDS and gain > _CLEAR_GAIN:
             weighted = np.tensordot(scores**2 + noise * variances, each, axes=1)
-            weighted += np.trace(weighted) / basis.size**2
-            shape = shared_function(tension, 1, weighted, scores @ left, misfit, freedom)
+            target = scores @ left @ visible
+            shape = visible @ shared_function(
+                restricted(tension), 0, restricted(weighted), target, misfit, freedom
+            )
     noise_ratio = misfit / freedom / noise
     matters = _lost(shape, gram / n_curves, precision) >= _LEAST_LOST or noise_ratio >= _NOISE_RATIO
     if not matters or gain < _CLEAR_GAIN + _CLEAR_GAIN_PER_WAY * n_ways:
         return None
     return shape, noise_ratio, information - pulled.T * variances @ pulled
+
+
+def _visible_space(data: CrossProducts) -> FloatArray:
+    """(B, V) the shapes that a curve's own points show, the level aside.
+
+    These keep most of their slope, on average, when joined up from one curve's points. Any finer
+    shape could fit a few curves' lesions, or small differences in position, by swinging in between.
+    """
+    few, tension = data.take(data.pilot_rows(_VISIBLE_PILOT_SHARE)), data.basis.tension()
+    # Under so light a penalty εT, a fit joins the points, and turns c into c - inv(X'X + εT) εT c.
+    lightness = 1e-3 * np.trace(few.pooled_gram) / few.n_points
+    inverses = sum(
+        np.sum(roots @ roots.mT, axis=0) for _, _, roots in few.inverse_roots(lightness * tension)
+    )
+    kept = tension - lightness * tension @ inverses @ tension / few.n_curves
+    shares, axes = eigh(kept, tension + 1 / data.basis.size)
+    return np.asarray(axes[:, shares > _LEAST_VISIBLE], float)
 
 
 def _scaled(
@@ -109,7 +138,10 @@ def _scaled(
         return float(freedom * np.log(remaining(log) / misfit) + np.log1p(np.exp(log) * seen).sum())
 
     best = minimize_scalar(deviance, bounds=(-5.0, 14.0), options={"xatol": 0.02})
-    return shape * np.sqrt(np.exp(best.x) / unit), -float(best.fun), remaining(best.x) / freedom
+    noise = remaining(best.x) / freedom
+    # A shape that rests on one curve is that curve's outlier, so the best one's gain is left out.
+    gain = -float(best.fun) - np.max(squares / (np.exp(-best.x) + seen)) / noise
+    return shape * np.sqrt(np.exp(best.x) / unit), float(gain), noise
 
 
 def _lost(shapes: FloatArray, gram: FloatArray, precision: FloatArray) -> FloatArray:

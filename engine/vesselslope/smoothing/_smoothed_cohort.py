@@ -8,10 +8,12 @@ import numpy as np
 from vesselslope.data._cohort import Cohort, Domain, Observations
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.smoothing._adaptive import departures_under
 from vesselslope.smoothing._basis import DEGREE, Basis
 from vesselslope.smoothing._covariance import Covariance, fit_covariance
 from vesselslope.smoothing._factors import FactorFit, fit_factors
 from vesselslope.smoothing._noise import choose_range
+from vesselslope.smoothing._noise_bound import noise_bound
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._psplines import CurveFits, Roughness, fit_curves
 from vesselslope.smoothing._width import Width, roughness_for, width_of
@@ -59,9 +61,18 @@ class SmoothedFeature:
     def again(self, unit: UnitPoints, same_penalty: bool) -> "SmoothedFeature":
         """Other points, smoothed with this basis and noise, and with any λ that the user set."""
         data, curves = unit.reduce(self.basis, self.offset, self.noise_range), self.curves
+        data = replace(data, most_noise=curves.residuals.most_noise)
         chosen = curves.penalty if same_penalty else None
         fits = fit_curves(data, curves.penalty.roughness if curves.is_fixed else chosen)
         return replace(self, unit=unit, curves=fits)
+
+    @cached_property
+    @one_thread()
+    def own(self) -> FloatArray:
+        """(N, B) the coefficients of each curve's own smooth."""
+        mean, prior = self.curves.own_smoother()
+        data = self.unit.reduce(Basis(len(mean)), self.offset, self.noise_range)
+        return mean + departures_under(prior, data.minus(mean))
 
     @cached_property
     @one_thread()
@@ -149,7 +160,9 @@ def _smooth_feature(cohort: Cohort, feature: str, settings: FeatureSettings) -> 
             "Leave that feature out."
         )
     offset = float(points.value.mean())
-    basis = Basis(settings.n_basis or _count_segments(counts, positions) + DEGREE)
+    is_fixed = isinstance(settings.roughness, float | Width)
+    n_segments = _count_segments(counts, positions, is_fixed)
+    basis = Basis(settings.n_basis or n_segments + DEGREE)
     data = unit.reduce(basis, offset, 0.0)
     spread = float(np.sqrt(data.sum_of_squares / data.n_points))
     noise_range = 0.0 if isinstance(settings.noise, str) else settings.noise
@@ -161,18 +174,24 @@ def _smooth_feature(cohort: Cohort, feature: str, settings: FeatureSettings) -> 
     if isinstance(roughness, Width):
         roughness = roughness_for(roughness.length, usual, basis, noise_range)
     curves = fit_curves(data, roughness)
+    if bound := noise_bound(feature, unit, curves, noise_range):
+        if noise_range and settings.noise == "auto":
+            # What seemed to be noise that runs along the curves was the curves themselves.
+            return _smooth_feature(cohort, feature, replace(settings, noise="independent"))
+        curves = fit_curves(replace(data, most_noise=bound), roughness)
     width = width_of(curves.penalty, usual, basis, noise_range)
     length = float(np.ptp(usual.position))
     return SmoothedFeature(feature, unit, offset, spread, noise_range, width, length, curves)
 
 
-def _count_segments(counts: IntArray, positions: FloatArray) -> int:
-    """About one for every few points, and no more than there are gaps between distinct positions.
+def _count_segments(counts: IntArray, positions: FloatArray, is_fixed: bool) -> int:
+    """About one for every few points.
 
-    Between a few visits a curve may turn a corner, which would ring in so coarse a spline.
+    Between visits a curve may turn a corner, which would ring unless each gap has a few segments.
+    A user's λ is relative to the segments, and beyond a few visits it gets one for each gap.
     """
     segments = np.clip(np.median(counts) // _POINTS_PER_SEGMENT, *_SEGMENT_RANGE)
-    if len(positions) <= _MOST_VISITS:
+    if len(positions) <= _MOST_VISITS or not is_fixed:
         return int(min(segments, np.rint(_SEGMENTS_PER_VISIT / np.diff(positions).min())))
     return int(min(segments, len(positions) - 1))
 

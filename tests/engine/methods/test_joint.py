@@ -6,7 +6,7 @@ import vesselslope as vs
 from support import long_table, wavy_table
 from vesselslope.simulation._study import draw_trial, run_study, summarise
 from vesselslope.smoothing import _factors
-from vesselslope.smoothing._crossproducts import band
+from vesselslope.smoothing._banded import band
 from vesselslope.smoothing._loadings import Term, precisions, solve_functions
 
 

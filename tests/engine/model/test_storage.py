@@ -53,11 +53,11 @@ def test_models_in_format_1_still_open_and_score_alike(method):
     np.testing.assert_allclose(scores, expected.filter(like="score_"), atol=1e-7)
 
 
-@pytest.mark.parametrize("align", ["lesion", "elastic"])
-def test_models_in_format_2_still_open_and_score_alike(align):
+@pytest.mark.parametrize("name", ["format_2_lesion", "format_2_elastic", "format_3_lesion"])
+def test_aligned_models_still_open_and_score_alike(name):
     """Never regenerate these files either."""
-    model = vs.load_model(FIXTURES / f"format_2_{align}.json")
-    expected = pd.read_csv(FIXTURES / f"format_2_{align}_scores.csv")
+    model = vs.load_model(FIXTURES / f"{name}.json")
+    expected = pd.read_csv(FIXTURES / f"{name}_scores.csv")
     found = vs.analyze(FIXTURES / "format_1_simulated_vessels.csv", model).scores
     pd.testing.assert_frame_equal(
         found.select_dtypes("number"), expected.select_dtypes("number"), atol=1e-6

@@ -14,8 +14,8 @@ from vesselslope.methods._registry import METHODS
 from vesselslope.simulation._effects import EFFECTS
 from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.simulation._trial import rmise
+from vesselslope.smoothing._banded import unband
 from vesselslope.smoothing._basis import Basis
-from vesselslope.smoothing._crossproducts import unband
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.smoothing._reml import Penalty, choose_penalty
 from vesselslope.smoothing._shapes import with_shapes
@@ -85,10 +85,12 @@ def test_correlated_noise_is_found_and_its_bands_cover(trial):
     model = vs.DerivativeMFPCA().fit(trial.cohort)
     own, truth = model.own_derivatives(trial.cohort), trial.derivatives
     assert 0.6 < model.smoothing_["diameter_mm"]["noise_range"] < 1.6
-    assert rmise(truth, own.estimate) < 10
+    assert rmise(truth, own.estimate) < 5
     assert 0.9 < np.mean((own.lower <= truth) & (truth <= own.upper)) < 0.985
     plain = vs.DerivativeMFPCA(noise="independent").fit(trial.cohort)
-    assert rmise(truth, plain.own_derivatives(trial.cohort).estimate) > 20
+    assert rmise(truth, plain.own_derivatives(trial.cohort).estimate) > 3 * rmise(
+        truth, own.estimate
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,0 +1,54 @@
+"""How far a curve's own derivative may be from the truth: by noise, and between its points."""
+
+import numpy as np
+
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import FloatArray, indices
+from vesselslope.smoothing._adaptive import AdaptivePrior, CurvePrior
+from vesselslope.smoothing._basis import Basis
+from vesselslope.smoothing._crossproducts import CrossProducts
+
+# Each has a dense (B, B) matrix.
+_CURVES_PER_BLOCK = 128
+# Within a gap, the slope's variance is this share of the squared change from one gap to the next.
+# That is halfway between a steady change (a twelfth) and an abrupt one (a quarter).
+_UNSEEN_SHARE = 1 / 6
+
+
+def posterior_variances(
+    prior: CurvePrior, residuals: CrossProducts, noise: float, grid: FloatArray, order: int
+) -> FloatArray:
+    """(N, G) σ² b' inv(X'X + Q) b, with b the basis's derivative at each point of the grid."""
+    design = residuals.basis.evaluate(grid, order)
+    variances = np.empty((residuals.n_curves, len(grid)))
+    for rows in residuals.blocks(_CURVES_PER_BLOCK):
+        data = residuals.take(rows)
+        if isinstance(prior, AdaptivePrior):
+            precisions, noises = prior.for_errors(data)
+        else:
+            precisions, noises = prior, np.full(len(rows), noise)
+        for block, _, roots in data.inverse_roots(precisions):
+            variances[rows[block]] = noises[block, None] * np.sum((design @ roots) ** 2, axis=2)
+    return variances
+
+
+def unseen_variances(
+    points: Observations, coefficients: FloatArray, grid: FloatArray, order: int
+) -> FloatArray:
+    """(N, G) what the (N, B) fitted curves may do between their points.
+
+    The points give the average slope over each gap. Where that changes much from one gap to the
+    next, they are too far apart to say how it runs within a gap. This vanishes as they get dense.
+    """
+    fitted = Basis(coefficients.shape[1]).each_at(coefficients, points.curve, points.position)
+    on_curves = Observations(points.curve, points.position, fitted)
+    variances = np.zeros((len(coefficients), len(grid)))
+    for curve in indices(points.counts(len(coefficients)) >= 3):
+        own = on_curves.of_curve(curve)
+        gaps = np.diff(own.position)
+        changes = np.pad(np.diff(np.diff(own.value) / gaps) ** 2, 1, mode="edge")
+        within = _UNSEEN_SHARE * (changes[1:] + changes[:-1]) / 2
+        # What is unseen is about half a wave in each gap, which gives the other orders.
+        within *= (np.pi / gaps) ** (2 * order - 2)
+        variances[curve] = np.interp(grid, own.position[1:] - gaps / 2, within)
+    return variances
