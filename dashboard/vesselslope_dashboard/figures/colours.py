@@ -75,3 +75,7 @@ def gradient_colours(shares: FloatArray) -> list[str]:
     channels = np.array([list(bytes.fromhex(code[1:])) for code in codes]).T
     mixed = np.rint([np.interp(shares, levels, channel) for channel in channels]).astype(np.uint8)
     return [f"#{colour.tobytes().hex()}" for colour in mixed.T]
+
+
+# Drawn broad and pale, behind what is compared with it.
+ALL_POINTS_COLOUR = faded(NEUTRAL, 0.45)

@@ -1,6 +1,6 @@
 """The mean derivative and the components about it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -8,11 +8,12 @@ import plotly.graph_objects as go
 
 from vesselslope.data import FloatArray
 from vesselslope.evaluation import Bootstrap
-from vesselslope.results import Analysis
+from vesselslope.results import Analysis, MethodComparison
 from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
+    ALL_POINTS_COLOUR,
     HIGHER,
     INK,
     LOWER,
@@ -105,13 +106,15 @@ def chosen_scores_figure(analysis: Analysis, scores: FloatArray) -> go.Figure:
     return canvas.figure()
 
 
-def overlay_figure(
-    analyses: Mapping[str, Analysis], signs: Mapping[str, FloatArray], component: int
-) -> go.Figure:
+def overlay_figure(comparison: MethodComparison, component: int) -> go.Figure:
     """One eigenfunction from each method, with the signs aligned."""
-    canvas, panels = _feature_panels(next(iter(analyses.values())), row_height=170)
-    for method, analysis in analyses.items():
-        shape = signs[method][component] * analysis.model.eigenfunctions_[component]
+    canvas, panels = _feature_panels(comparison.reference, row_height=170)
+    if comparison.points:
+        shape = comparison.reference.model.eigenfunctions_[component]
+        for index, (x, per_unit) in enumerate(panels):
+            canvas.line(index, x, shape[index] * per_unit, ALL_POINTS_COLOUR, "All points", 5)
+    for method, analysis in comparison.analyses.items():
+        shape = comparison.signs[method][component] * analysis.model.eigenfunctions_[component]
         for index, (x, per_unit) in enumerate(panels):
             colour, title = METHOD_COLOURS[method], METHOD_TITLES[method]
             canvas.line(

@@ -13,6 +13,7 @@ from vesselslope.results import CurveView
 from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import (
+    ALL_POINTS_COLOUR,
     GRADIENT_SCALE,
     INK,
     LESION,
@@ -30,7 +31,7 @@ _SLICES = 120
 _SILHOUETTE_HEIGHT, _PANEL_HEIGHT = 70, 125
 # The blur is a share of the length: about a millimetre.
 _SLOPE_POINTS, _SLOPE_BLUR = 400, 0.012
-_OWN = "Own curve"
+_OWN, _ALL_POINTS = "Own curve", "All points"
 
 
 def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -> go.Figure:
@@ -113,6 +114,8 @@ def _draw_profile(
         "marker": {"color": faded(NEUTRAL, 0.7), "size": 4},
         "hoverinfo": "skip",
     }
+    if whole := view.all_points.get(feature):
+        canvas.line(panel, whole.position[0], whole.smooth[0], ALL_POINTS_COLOUR, _ALL_POINTS, 5)
     canvas.add(panel, "scatter", "Measured", x=points.position, y=points.value, **dots)
     if measured := view.measured(feature):
         canvas.line(panel, *measured, INK, _OWN)
@@ -168,6 +171,8 @@ def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) 
     x = own.position[0]
     if own.reach is not None:
         canvas.band(panel, x, (own.own - own.reach)[0], (own.own + own.reach)[0], INK, "95% band")
+    if whole := view.all_points.get(feature):
+        canvas.line(panel, x, whole.own[0], ALL_POINTS_COLOUR, _ALL_POINTS, 5)
     canvas.line(panel, x, own.own[0], INK, _OWN)
     for method, profiles in view.refits.items():
         name, colour = f"{METHOD_TITLES[method]} refit", METHOD_COLOURS[method]

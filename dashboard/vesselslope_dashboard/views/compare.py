@@ -4,13 +4,15 @@ import time
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
+from vesselslope import Cohort
 from vesselslope.data import FloatArray
 from vesselslope.evaluation import held_out_errors
 from vesselslope.model import NOT_CONVERGED
-from vesselslope.results import CurveView, MethodComparison, to_csv
+from vesselslope.results import MOST_CURVES_JUDGED, MethodComparison, to_csv
 from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.components import overlay_figure
 from vesselslope_dashboard.figures.scores import MOST_POINTS, boxplots_figure
@@ -31,10 +33,11 @@ from vesselslope_dashboard.ui.widgets import (
 )
 from vesselslope_dashboard.ui.workspace import Settings, Workspace, workspace
 from vesselslope_dashboard.wording.general import TWIN_METHODS_NOTE, sampling_note
-from vesselslope_dashboard.wording.listings import captured_listing
+from vesselslope_dashboard.wording.listings import captured_listing, methods_listing
 
 # Above this, the slower joint method is compared only when asked for.
 _MOST_CURVES_FOR_ALL = 1000
+_POINTS_KEPT = (50, 20, 10)
 
 
 def choose_component(n_components: int) -> int:
@@ -49,37 +52,60 @@ def choose_component(n_components: int) -> int:
     return int(chosen) - 1
 
 
+def choose_points(cohort: Cohort) -> int | None:
+    """None for all. Only what would thin the usual curve is on offer."""
+    usual = max(np.median(one.counts(len(cohort))) for one in cohort.observations.values())
+    fewer = [count for count in _POINTS_KEPT if count < usual]
+    if not fewer:
+        return None
+    chosen = st.segmented_control(
+        f"Points kept for each {cohort.noun}",
+        ["All", *fewer],
+        default="All",
+        required=True,
+        key=f"points kept {len(fewer)}",
+        persist_state="session",
+        help="Keeps only so many evenly spread points, and judges each method against the answer "
+        "from all of them. With many points the methods agree; with few they part.",
+    )
+    return chosen if isinstance(chosen, int) else None
+
+
 def draw_summary(comparison: MethodComparison) -> None:
-    first = method_title(next(iter(comparison.analyses)))
-    rows = [
-        {
-            "Method": method_title(str(method)),
-            "Variation explained": " + ".join(map("{:.1f}".format, own["variance_percent"]))
-            + f" = {own['variance_percent'].sum():.1f}%",
-            f"Correlation of each score with {first}'s": ", ".join(
-                map("{:.2f}".format, own["correlation"])
-            ),
-        }
-        for method, own in comparison.summary.groupby("method", sort=False)
+    text_table(methods_listing(comparison))
+    noun = comparison.reference.cohort.noun
+    if comparison.points:
+        sampled = len(comparison.reference.cohort) > MOST_CURVES_JUDGED
+        note(
+            f"An error is the squared distance from each {noun}'s own derivative with all its "
+            "points, in % of that derivative's squared size, so lower is better. The last row is "
+            "what K components cost even with all the points."
+            + (f" Up to {MOST_CURVES_JUDGED:,} {noun}s are judged." if sampled else "")
+        )
+
+
+def compared_settings(space: Workspace, comparison: MethodComparison, k: int) -> list[Settings]:
+    align = comparison.reference.model.align
+    return [
+        replace(space.settings, method=method, n_components=k, align=align)
+        for method in comparison.analyses
     ]
-    text_table(pd.DataFrame(rows))
 
 
-def without_k(settings: Settings, method: str) -> Settings:
-    return replace(settings, method=method, n_components=MOST_COMPONENTS)
+def draw_held_out(space: Workspace, comparison: MethodComparison) -> None:
+    cohort = comparison.cohort
 
-
-def draw_held_out(space: Workspace, methods: list[str]) -> None:
     def errors(settings: Settings) -> FloatArray:
         with st.spinner(f"Refitting {method_title(settings.method)} with points hidden…"):
-            return held_out_errors(settings.estimator(), space.cohort, MOST_COMPONENTS)
+            return held_out_errors(settings.estimator(), cohort, MOST_COMPONENTS)
 
-    every = {method: without_k(space.settings, method) for method in methods}
     tables = {
-        name: space.dataset.remember("held out", one, partial(errors, one))
-        for name, one in every.items()
+        one.method: space.dataset.remember(
+            "held out", (one, comparison.points), partial(errors, one)
+        )
+        for one in compared_settings(space, comparison, MOST_COMPONENTS)
     }
-    chart(held_out_figure(space.cohort, tables), "held-out chart")
+    chart(held_out_figure(cohort, tables), "held-out chart")
     note(
         "A fifth of the points are hidden, and predicted by integrating each refitted derivative. "
         "Lower is better, and the noise sets a floor. Choose the K beyond which little is gained. "
@@ -87,26 +113,28 @@ def draw_held_out(space: Workspace, methods: list[str]) -> None:
     )
 
 
-def draw_run_times(space: Workspace, methods: list[str]) -> None:
+def draw_run_times(space: Workspace, comparison: MethodComparison) -> None:
     def seconds(settings: Settings) -> float:
         with st.spinner(f"Timing {method_title(settings.method)}…"):
             started = time.perf_counter()
             # A copy of the cohort has no remembered smoothing.
-            settings.estimator().fit(replace(space.cohort))
+            settings.estimator().fit(replace(comparison.cohort))
             return time.perf_counter() - started
 
-    every = [replace(space.settings, method=method, n_components=1) for method in methods]
-    times = [f"{space.dataset.remember('time', one, partial(seconds, one)):.2f} s" for one in every]
-    text_table(
-        pd.DataFrame({"Method": map(method_title, methods), "One fit, smoothing included": times})
-    )
+    times = {
+        method_title(one.method): space.dataset.remember(
+            "time", (one, comparison.points), partial(seconds, one)
+        )
+        for one in compared_settings(space, comparison, 1)
+    }
+    shown = [f"{one:.2f} s" for one in times.values()]
+    text_table(pd.DataFrame({"Method": list(times), "One fit, smoothing included": shown}))
 
 
 space = workspace()
 cohort = space.cohort
 draw_header("Compare", space)
-advice = space.result.analysis.advice
-st.info(f"**{method_title(advice.method)}** is likely to suit these data: {advice.reason}.")
+advised = st.container()
 with st.container(horizontal=True, vertical_alignment="bottom"):
     usual = [
         name for name in METHOD_TITLES if name != "joint" or len(cohort) <= _MOST_CURVES_FOR_ALL
@@ -119,13 +147,18 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         key=f"compared {len(usual)}",
         persist_state="session",
     ) or [space.settings.method]
+    points = choose_points(cohort)
     with st.spinner("Fitting each method…"):
-        comparison = space.result.compare_methods(methods)
+        comparison = space.result.compare_methods(methods, points)
+        advice = comparison.advice
     analyses, n_components = comparison.analyses, len(comparison.signs[methods[0]])
     download(
         "Scores of these methods (CSV)", "compared_scores.csv", lambda: to_csv(comparison.scores)
     )
+advised.info(f"**{method_title(advice.method)}** is likely to suit these data: {advice.reason}.")
 with st.container():
+    if comparison.reference.model.align != space.result.analysis.model.align:
+        note(f"{points} points are too few to line {cohort.noun}s up, so nothing here is lined up.")
     for name, one in analyses.items():
         if not one.model.converged_:
             st.warning(f"{method_title(name)}: {NOT_CONVERGED}")
@@ -133,20 +166,20 @@ with st.container():
 tabs = ["Components", "Scores", f"One {cohort.noun}", "Choose K", "Run time"]
 for tab in lazy_tabs(tabs, "compare tabs"):
     if tab == "Components":
-        chart(
-            overlay_figure(analyses, comparison.signs, choose_component(n_components)),
-            "overlay chart",
-        )
+        chart(overlay_figure(comparison, choose_component(n_components)), "overlay chart")
         draw_summary(comparison)
         note(
-            f"Signs are aligned with {method_title(methods[0])}'s, here and in the download. Each "
-            "method's percentages are of the variation that it estimates, so more is not better. "
+            "Signs are aligned, here and in the download. The variation explained is of what each "
+            "method estimates, so more is not better. "
             f"{TWIN_METHODS_NOTE}"
         )
     elif tab == "Scores":
         k = choose_component(n_components)
         columns = [comparison.signed(method)[:, k] for method in methods]
         titles = [Quantity(f"{method_title(method)}, score {k + 1}") for method in methods]
+        if points:
+            columns.append(comparison.reference.scores[:, k])
+            titles.append(Quantity(f"All points, score {k + 1}"))
         open_curve(
             space,
             clickable_chart(
@@ -156,13 +189,14 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         )
         note(sampling_note(cohort, MOST_POINTS))
     elif tab == "Choose K":
-        draw_held_out(space, methods)
+        draw_held_out(space, comparison)
     elif tab == "Run time":
-        draw_run_times(space, methods)
+        draw_run_times(space, comparison)
     else:
         with st.container(horizontal=True):
             draw_picker(space.dataset, None)
-        view = CurveView.of(cohort, space.dataset.selected, space.thresholds, analyses.values())
+        view = comparison.view(space.dataset.selected, space.thresholds)
         chart(vessel_figure(view), "compared refits")
-        st.markdown(f"**How much of the {cohort.noun}'s own derivative each refit captures**")
+        whose = "all-points" if points else f"{cohort.noun}'s own"
+        st.markdown(f"**How much of the {whose} derivative each refit captures**")
         text_table(captured_listing(view))

@@ -89,7 +89,10 @@ def noise_sentence(analysis: Analysis, feature: str) -> str:
         kind = f"runs along the {analysis.cohort.noun} for about {used['noise_range']:.3g} {along}"
     kind += ", as set" * (model.noise != "auto")
     shapes = " Abrupt shapes that curves share were kept." * bool(used["shared_shapes"])
+    adapts = "."
+    if used.get("adaptive"):
+        adapts = " on average; each own curve is smoothed less where it bends, and more elsewhere."
     return (
         f"{feature_name(feature, model.features_)}: the noise is {size}, and {kind}. "
-        f"Smoothing spreads a spike to {used['width']:.3g} {along}.{shapes}"
+        f"Smoothing spreads a spike to {used['width']:.3g} {along}{adapts}{shapes}"
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from vesselslope import Cohort
 from vesselslope.coronary import Vessel
 from vesselslope.groups import is_categorical
-from vesselslope.results import Analysis, CurveView
+from vesselslope.results import ALL_POINTS, OWN, Analysis, CurveView, MethodComparison
 from vesselslope.terms import DIAMETER, METHOD_TITLES, counted, describe
 from vesselslope_dashboard.wording.general import feature_name, label_name, score_columns
 
@@ -106,6 +106,29 @@ def captured_listing(view: CurveView) -> pd.DataFrame:
         for method in view.refits
     ]
     return pd.DataFrame(rows)
+
+
+def methods_listing(comparison: MethodComparison) -> pd.DataFrame:
+    """A row for each method; and if the cohort was thinned, each one's errors."""
+    reference = comparison.reference.model
+    against = "the all-points one" if comparison.points else f"{METHOD_TITLES[reference.method]}'s"
+    rows = {
+        method: {
+            "Method": METHOD_TITLES[str(method)],
+            "Variation explained": " + ".join(map("{:.1f}".format, own["variance_percent"]))
+            + f" = {own['variance_percent'].sum():.1f}%",
+            f"Correlation of each score with {against}": ", ".join(
+                map("{:.2f}".format, own["correlation"])
+            ),
+        }
+        for method, own in comparison.summary.groupby("method", sort=False)
+    }
+    if comparison.points:
+        rows[OWN] = {"Method": "Own curves, no refit"}
+        rows[ALL_POINTS] = {"Method": f"{METHOD_TITLES[reference.method]}, all points"}
+        for method, feature, error in comparison.errors.itertuples(index=False):
+            rows[method][f"{feature_name(feature, reference.features_)} error"] = f"{error:.1f}%"
+    return pd.DataFrame(list(rows.values())).fillna("")
 
 
 def covariates_listing(cohort: Cohort) -> pd.DataFrame:

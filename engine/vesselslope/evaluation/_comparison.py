@@ -98,13 +98,13 @@ class Recommendation:
 
 @one_thread()
 def recommend(model: DerivativeMFPCA, cohort: Cohort) -> Recommendation:
-    """Joint modelling pays where curves are poorly pinned down and the features are related."""
+    """Joint modelling pays where noise leaves the slopes open, and the features are related."""
     noun = cohort.noun
     if len(cohort) < _FEWEST_FOR_COVARIANCE:
         reason = f"{len(cohort)} {noun}s are too few for joint modelling to help"
         return Recommendation("dmfpca", reason)
-    doubts, leading = [], []
-    for feature in model._problem(cohort, 1).features:
+    doubts, leading, features = [], [], model._problem(cohort, 1).features
+    for feature in features:
         frame, covariance = derivative_frame(feature.basis, 1).from_coefficients, feature.covariance
         slopes = frame.T @ covariance.matrix @ frame
         doubts.append(np.trace(frame.T @ covariance.error_matrix @ frame) / np.trace(slopes))
@@ -113,6 +113,9 @@ def recommend(model: DerivativeMFPCA, cohort: Cohort) -> Recommendation:
     doubt = f"the points leave up to {max(doubts):.0%} of the variation in slope uncertain"
     if max(doubts) < _NOTABLE_DOUBT:
         reason = f"each {noun}'s own points pin its slopes down well, so the methods will agree"
+        return Recommendation("dmfpca", reason)
+    if all(one.curves.spacing_variance > one.curves.noise_variance for one in features):
+        reason = f"{doubt}, and joint modelling makes up for noise, not for points so far apart"
         return Recommendation("dmfpca", reason)
     if _are_related(leading):
         return Recommendation("joint", f"{doubt}, and the features are related enough to help")

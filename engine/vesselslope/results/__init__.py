@@ -3,12 +3,15 @@
 from vesselslope.results._analysis import Analysis
 from vesselslope.results._curve_view import CurveView
 from vesselslope.results._files import model_json, to_csv, to_zip, write_files
-from vesselslope.results._methods import MethodComparison
+from vesselslope.results._methods import ALL_POINTS, MOST_CURVES_JUDGED, OWN, MethodComparison
 from vesselslope.results._result import GROUP_TABLES
 from vesselslope.results._sample import TEMPLATE, is_sample, sample_cohort
 
 __all__ = [
+    "ALL_POINTS",
     "GROUP_TABLES",
+    "MOST_CURVES_JUDGED",
+    "OWN",
     "TEMPLATE",
     "Analysis",
     "CurveView",

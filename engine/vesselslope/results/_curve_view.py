@@ -1,7 +1,7 @@
 """One curve's measures and refits, gathered for a page or a report."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class CurveView:
         None unless the data are coronary.
     refits : {method: {feature: profiles}}
         Empty if there are no components.
+    all_points : {feature: profiles}
+        Only if `cohort` is a thinned one: the curve before that, which the refits are judged by.
     """
 
     cohort: Cohort
@@ -31,6 +33,7 @@ class CurveView:
     thresholds: Thresholds
     vessel: Vessel | None
     refits: Mapping[str, Mapping[str, Profiles]]
+    all_points: Mapping[str, Profiles] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -52,7 +55,10 @@ class CurveView:
         return next(iter(self.refits.values()), {})
 
     def captured(self, method: str) -> dict[str, float]:
-        return {name: float(one.captured[0]) for name, one in self.refits[method].items()}
+        return {
+            name: float(replace(self.all_points.get(name, one), refit=one.refit).captured[0])
+            for name, one in self.refits[method].items()
+        }
 
     def measured(self, feature: str) -> tuple[FloatArray, FloatArray] | None:
         """The smooth curve that the clinical measures were taken from."""

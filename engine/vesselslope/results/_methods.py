@@ -1,35 +1,75 @@
-"""Several methods on one cohort."""
+"""Several methods on one cohort, with all its points or with fewer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from vesselslope.alignment._stage import FEWEST_POINTS
+from vesselslope.data._cohort import Cohort
 from vesselslope.data._types import FloatArray
+from vesselslope.evaluation._comparison import Recommendation
 from vesselslope.evaluation._signs import aligned_signs
+from vesselslope.model._parameters import whole_number
 from vesselslope.results._analysis import Analysis
+from vesselslope.results._curve_view import CurveView
 from vesselslope.results._tables import scores_table
+from vesselslope.terms._thresholds import Thresholds
+
+POINTS_RANGE = (4, 1_000_000)
+# In `errors`, beside the methods: the refit from all points, and the thinned curves' own smooths.
+ALL_POINTS, OWN = "all points", "own"
+MOST_CURVES_JUDGED = 1000
+# Another method is advised only if its error is below this share of the default's.
+_CLEARLY_BETTER = 0.95
+_DEFAULT = "dmfpca"
 
 
 @dataclass(frozen=True, eq=False)
 class MethodComparison:
-    """By method, its fit, and (K,) the signs that point its components as the first method's."""
+    """Each method's fit, beside a reference.
+
+    Attributes
+    ----------
+    signs : {method: (K,)}
+        They point each method's components as the reference's.
+    reference
+        The fit to all points if the cohort was thinned, and otherwise the first method's.
+    points
+        How many of each curve's were kept; None for all.
+    """
 
     analyses: dict[str, Analysis]
     signs: dict[str, FloatArray]
+    reference: Analysis
+    points: int | None
 
     @classmethod
-    def of(cls, analysis: Analysis, methods: Sequence[str]) -> "MethodComparison":
-        fewest = min(analysis.by_method(method).scores.shape[1] for method in methods)
-        analyses = {method: analysis.by_method(method, fewest) for method in methods}
-        first = analyses[methods[0]].model
-        return cls(
-            analyses, {name: aligned_signs(first, one.model) for name, one in analyses.items()}
-        )
+    def of(
+        cls, analysis: Analysis, methods: Sequence[str], points: int | None = None
+    ) -> "MethodComparison":
+        whole = seen = analysis
+        if points is not None:
+            points = whole_number("points", points, *POINTS_RANGE)
+            if whole.model.align != "none" and points < FEWEST_POINTS:
+                whole = whole.unaligned
+            seen = whole.thinned(points)
+        fewest = min(seen.by_method(method).scores.shape[1] for method in methods)
+        fewest = min(fewest, whole.scores.shape[1])
+        analyses = {method: seen.by_method(method, fewest) for method in methods}
+        reference = whole.by_method(whole.model.method if points else methods[0], fewest)
+        signs = {name: aligned_signs(reference.model, one.model) for name, one in analyses.items()}
+        return cls(analyses, signs, reference, points)
 
     def __repr__(self) -> str:
-        return self.summary.round(2).to_string(index=False)
+        tables = [self.summary, self.errors] if self.points else [self.summary]
+        return "\n\n".join(table.round(2).to_string(index=False) for table in tables)
+
+    @property
+    def cohort(self) -> Cohort:
+        """As the methods saw it."""
+        return next(iter(self.analyses.values())).cohort
 
     def signed(self, method: str) -> FloatArray:
         return self.analyses[method].scores * self.signs[method]
@@ -38,17 +78,61 @@ class MethodComparison:
     def scores(self) -> pd.DataFrame:
         """As scores.csv, with a row for each curve and method."""
         tables = [scores_table(one, self.signed(name)) for name, one in self.analyses.items()]
-        return pd.concat(tables, ignore_index=True)
+        table = pd.concat(tables, ignore_index=True)
+        return table.assign(points_kept=self.points) if self.points else table
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Each component's share of the variation, and its scores' agreement with the first's."""
-        first = self.signed(next(iter(self.analyses)))
+        """Each component's share of the variation, and its agreement with the reference."""
+        reference = self.reference.scores
         rows = [
-            (name, k + 1, 100 * share, np.corrcoef(self.signed(name)[:, k], first[:, k])[0, 1])
+            (name, k + 1, 100 * share, np.corrcoef(self.signed(name)[:, k], reference[:, k])[0, 1])
             for name, one in self.analyses.items()
             for k, share in enumerate(one.model.explained_variance_ratio_)
         ]
         return pd.DataFrame(
             rows, columns=["method", "component", "variance_percent", "correlation"]
         )
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """Each refit's RMISE, with the own derivatives from all points as the truth."""
+        key = ("errors", self.points, *self.analyses)
+        return self.reference.recall(key, self._errors).copy()
+
+    def _errors(self) -> pd.DataFrame:
+        n_curves = len(self.reference.cohort)
+        rows = np.arange(0, n_curves, -(-n_curves // MOST_CURVES_JUDGED))
+        truth, estimates = self.reference.profiles(rows), {}
+        for method, analysis in self.analyses.items():
+            profiles = analysis.profiles(rows)
+            estimates[method] = {feature: one.refit for feature, one in profiles.items()}
+        if self.points:
+            estimates[OWN] = {feature: one.own for feature, one in profiles.items()}
+            estimates[ALL_POINTS] = {feature: one.refit for feature, one in truth.items()}
+        table = [
+            (name, feature, 100 * true.distance(estimate[feature]).sum() / true.size.sum())
+            for name, estimate in estimates.items()
+            for feature, true in truth.items()
+        ]
+        return pd.DataFrame(table, columns=["method", "feature", "error_percent"])
+
+    def view(self, curve: int, thresholds: Thresholds) -> CurveView:
+        """One curve as the methods saw it, with their refits."""
+        view = CurveView.of(self.cohort, curve, thresholds, self.analyses.values())
+        if not self.points:
+            return view
+        return replace(view, all_points=self.reference.profiles(slice(curve, curve + 1)))
+
+    @property
+    def advice(self) -> Recommendation:
+        """For a thinned cohort it follows the measured errors."""
+        if not self.points:
+            return self.reference.advice
+        means = self.errors.groupby("method")["error_percent"].mean()[list(self.analyses)]
+        best = str(means.idxmin())
+        if _DEFAULT in means and means[best] > _CLEARLY_BETTER * means[_DEFAULT]:
+            reason = f"with {self.points} points, no method compared here refits clearly better"
+            return Recommendation(_DEFAULT, reason)
+        reason = f"with {self.points} points, it refits best of the methods compared here"
+        return Recommendation(best, reason)

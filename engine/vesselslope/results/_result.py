@@ -165,8 +165,11 @@ class Result:
     def is_validated(self) -> bool:
         return ("validation", *self.limits.values()) in self.analysis.memory
 
-    def compare_methods(self, methods: Sequence[str] = tuple(METHOD_TITLES)) -> MethodComparison:
-        return MethodComparison.of(self.analysis, list(methods))
+    def compare_methods(
+        self, methods: Sequence[str] = tuple(METHOD_TITLES), points: int | None = None
+    ) -> MethodComparison:
+        """With `points`, the methods see only so many of each curve's, and are judged by all."""
+        return MethodComparison.of(self.analysis, list(methods), points)
 
     @cached_property
     def grouped(self) -> Cohort:

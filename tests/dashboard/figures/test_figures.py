@@ -7,6 +7,7 @@ import pytest
 
 import vesselslope as vs
 from support import long_table, vessels, wavy_table
+from vesselslope.results import MethodComparison
 from vesselslope.results._analysis import Analysis, Profiles
 from vesselslope.results._curve_view import CurveView
 from vesselslope.simulation._study import run_study
@@ -29,7 +30,8 @@ def test_every_figure_is_valid_and_every_vertical_axis_has_a_unit(table):
     figures = [
         components.component_figure(analysis, [0, 1], "derivatives", bands),
         components.chosen_scores_figure(analysis, np.ones(2)),
-        components.overlay_figure({"direct": analysis}, {"direct": np.ones(2)}, 0),
+        components.overlay_figure(MethodComparison.of(analysis, ["direct"]), 0),
+        components.overlay_figure(MethodComparison.of(analysis, ["direct"], 12), 0),
         components.variance_figure(analysis, bands),
         curves.raw_figure(cohort),
         curves.smoothed_figure(analysis, cohort),

@@ -338,3 +338,17 @@ def test_bands_are_added_on_request(app):
     press(app, "Add 95% bands")
     assert not app.error
     assert "They allow for the bias of smoothing" in text(app)
+
+
+def test_compare_redraws_every_view_from_fewer_points(app):
+    visit(upload(app, vessels(20, every=1)), "compare")
+    app.session_state["points kept 3"] = 10
+    visit(app, "compare", "Components")
+    assert "with 10 points" in app.info[0].value
+    assert any("too few to line vessels up" in one.value for one in app.caption)
+    expected = space(app).result.compare_methods(points=10).errors.error_percent
+    assert {f"{one:.1f}%" for one in expected} <= {cell.text for cell in pieces(app, ".//td")}
+    for tab in ("Scores", "One vessel"):
+        assert "All points" in visit(app, "compare", tab).get("plotly_chart")[0].proto.spec
+    for tab in ("Choose K", "Run time"):
+        visit(app, "compare", tab)
