@@ -87,10 +87,8 @@ def test_correlated_noise_is_found_and_its_bands_cover(trial):
     assert 0.6 < model.smoothing_["diameter_mm"]["noise_range"] < 1.6
     assert rmise(truth, own.estimate) < 5
     assert 0.9 < np.mean((own.lower <= truth) & (truth <= own.upper)) < 0.985
-    plain = vs.DerivativeMFPCA(noise="independent").fit(trial.cohort)
-    assert rmise(truth, plain.own_derivatives(trial.cohort).estimate) > 3 * rmise(
-        truth, own.estimate
-    )
+    plain = vs.DerivativeMFPCA(noise="independent").fit(trial.cohort).own_derivatives(trial.cohort)
+    assert rmise(truth, plain.estimate) > 3 * rmise(truth, own.estimate)
 
 
 @pytest.mark.parametrize("method", METHODS)
