@@ -16,12 +16,16 @@ import pandas as pd
 
 import vesselslope as vs
 from peers import environment
+from vesselslope.alignment._stage import own_curves
 from vesselslope.data._parallel import run_all
-from vesselslope.groups._compare import GRID, _unshrunk
+from vesselslope.groups._compare import _outcomes
 from vesselslope.groups._permutation import permutation_tests
+from vesselslope.groups._places import GRID
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
 from vesselslope.simulation._studies_of_groups import EFFECT_CENTRE, STUDIES
+from vesselslope.simulation._unlike_groups import EFFECT_STUDIES, NULL_STUDIES
+from vesselslope.terms import ALIGNMENTS
 
 EFFECT = 0.5
 SPM1D = """
@@ -43,10 +47,11 @@ def one_run(name, run, effect):
         )
         return {"study": name, "power": len(hits) > 0}
     row = {"study": name, "false alarms": groups.p_value <= 0.05}
-    if not study.confounded:  # the true mean slope is then zero in each group
-        row["band covers"] = (
-            (groups.means.lower * groups.means.upper <= 0).groupby(groups.means.group).all().mean()
-        )
+    if not study.confounded:  # the true mean slope is then the same in each group
+        means = groups.means.dropna()
+        truth = study.trend(means.position_fraction.to_numpy(), 1)
+        inside = (means.lower <= truth) & (truth <= means.upper)
+        row["band covers"] = inside.groupby(means.group).all().mean()
     if study.spread == 1:
         tests = score_tests(groups.design, vs.DerivativeMFPCA("direct").fit_transform(cohort), run)
         row["scores' false alarms"] = tests[["p_level", "p_spread"]].min(axis=None) <= 0.05
@@ -63,11 +68,32 @@ def vessels_run(run):
     return {"study": "vessels, aligned or not", "false alarms": found.p_value <= 0.05}
 
 
+def unlike_run(name, run):
+    """The share of findings of shape under each alignment, and of timing."""
+    cohort, row = (
+        (NULL_STUDIES | EFFECT_STUDIES)[name].draw(np.random.default_rng(run)),
+        {"study": name},
+    )
+    for align in ALIGNMENTS:
+        found = vs.compare_groups(cohort, model=vs.DerivativeMFPCA(align=align), seed=run)
+        row[align] = found.p_value <= 0.05
+        if len(found.timing):
+            row[f"{align}: timing"] = found.timing.p_value.min() <= 0.05
+    return row | {"remarked on": bool(found.measurement.differences)}
+
+
+def show(tasks):
+    rows = pd.DataFrame(run_all(tasks, -1, None))
+    shares = 100 * rows.set_index("study").astype(float).groupby("study", sort=False).mean()
+    print(shares.to_string(float_format="{:.1f}".format, na_rep=""), flush=True)
+
+
 def beside_spm1d(folder):
     cohort = STUDIES["one curve each"].draw(np.random.default_rng(0), 2 * EFFECT)
     cohort = replace(cohort, features=["x1"], observations={"x1": cohort.observations["x1"]})
     groups = vs.compare_groups(cohort, "arm")
-    slopes = _unshrunk(vs.DerivativeMFPCA()._smooth(cohort).features[0], 1)
+    curves = own_curves(cohort, vs.DerivativeMFPCA()._smooth(cohort))
+    slopes = _outcomes(cohort, curves, np.tile(GRID, (len(cohort), 1)), groups.resolution, 1)[0]
     is_second = (cohort.covariates["arm"] == "B").to_numpy()
     np.savez(folder / "slopes.npz", slopes[~is_second], slopes[is_second])
     command = [environment(folder, "spm1d"), "-c", SPM1D, "slopes.npz", "spm1d.npz"]
@@ -83,13 +109,13 @@ def beside_spm1d(folder):
     )
 
 
-def main(n_runs=500, folder=None):
-    runs = range(int(n_runs))
+def main(n_runs=300, folder=None):
+    runs, fewer = range(int(n_runs)), range(int(n_runs) // 3)
+    tasks = [partial(unlike_run, name, run) for name in NULL_STUDIES for run in runs]
+    show(tasks + [partial(unlike_run, name, run) for name in EFFECT_STUDIES for run in fewer])
     tasks = [partial(one_run, name, run, 0) for name in STUDIES for run in runs]
-    tasks += [partial(one_run, name, run, EFFECT) for name in STUDIES for run in runs[::5]]
-    rows = pd.DataFrame(run_all([*tasks, *(partial(vessels_run, run) for run in runs)], -1, None))
-    shares = 100 * rows.set_index("study").astype(float).groupby("study", sort=False).mean()
-    print(shares.to_string(float_format="{:.1f}".format, na_rep=""))
+    tasks += [partial(one_run, name, 5 * run, EFFECT) for name in STUDIES for run in fewer]
+    show(tasks + [partial(vessels_run, run) for run in runs])
     if folder:
         beside_spm1d(Path(folder).resolve())
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import vesselslope
 from vesselslope import DerivativeMFPCA, InputError, Thresholds, load_model
-from vesselslope.model import fitted_domain, whole_number
+from vesselslope.model import fitted_domain, whole_number, width_unit
 from vesselslope.reading import build_cohort, survey
 from vesselslope.results import GROUP_TABLES, model_json, to_csv, write_files
 from vesselslope.simulation import run_study, summarise
@@ -75,7 +75,12 @@ def analyze(args: Namespace) -> None:
     facts = filter(None, [counted(len(cohort), cohort.noun), result.summary])
     print(f"{'. '.join(facts)}. Wrote {', '.join(files)}.")
     if result.group_by:
-        print(f"Groups: family-wise p = {result.compare_groups().p_value:.3f}.")
+        groups = result.compare_groups()
+        widths = ", ".join(f"{width:.3g}" for width in dict.fromkeys(groups.resolution.values()))
+        print(f"Groups: family-wise p = {groups.p_value:.3f}.")
+        print(f"That is for shape, at a resolution of {widths} {width_unit(cohort)}.")
+        if len(groups.timing):
+            print(f"Timing: family-wise p = {groups.timing['p_value'].min():.3f}.")
 
 
 def simulate(args: Namespace) -> None:

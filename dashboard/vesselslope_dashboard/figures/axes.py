@@ -13,8 +13,10 @@ def label_shared_panel(
     canvas: Canvas, panel: int, cohort: Cohort, axis: SharedAxis, feature: str, order: int
 ) -> tuple[FloatArray, float]:
     """Returns the positions to draw at, and what to multiply a derivative of that order by."""
-    canvas.y_axis(panel, value_axis(cohort, feature, order, axis.kind == "relative"))
-    if axis.kind == "lesion":
+    canvas.y_axis(panel, value_axis(cohort, feature, order, axis.is_per_length))
+    if axis.kind == "from lesion":
+        canvas.x_axis(panel, Quantity("Distance beyond the lesion", position_axis(cohort).unit))
+    elif axis.kind == "lesion":
         places = {"tickvals": [10, 100 * MAIN, 90], "ticktext": ["Proximal", "Lesion", "Distal"]}
         canvas.x_axis(panel, Quantity("Along the vessel"), range=[0, 100], **places)
     else:

@@ -6,12 +6,13 @@ The tests validate every figure instead.
 import marshal
 import zlib
 from collections.abc import Sequence
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
 
-from vesselslope.data import FloatArray
+from vesselslope.data import FloatArray, run_edges
 from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.colours import INK, NEUTRAL, TEXT, faded
 from vesselslope_dashboard.wording import safe_text as safe
@@ -146,8 +147,14 @@ class Canvas:
         colour: str,
         name: str = "",
     ) -> None:
-        seen = np.isfinite(lower)
-        around, heights = np.r_[x[seen], x[seen][::-1]], np.r_[lower[seen], upper[seen][::-1]]
+        # Each unbroken stretch is a shape of its own, so that a blank stays blank.
+        outlines = [
+            np.array(
+                [np.r_[x[run], x[run][::-1], np.nan], np.r_[lower[run], upper[run][::-1], np.nan]]
+            )
+            for run in starmap(slice, run_edges(np.isfinite(lower)))
+        ]
+        around, heights = np.hstack([np.empty((2, 0)), *outlines])[:, :-1]
         fill: dict[str, Any] = {
             "fill": "toself",
             "fillcolor": faded(colour, 0.2),

@@ -30,13 +30,14 @@ from vesselslope_dashboard.wording.components import (
     shares_sentence,
 )
 from vesselslope_dashboard.wording.groups import (
-    METHOD_NOTE,
     SCORE_TESTS_NOTE,
     agreement_sentence,
     groups_sentence,
+    method_note,
     regions_listing,
     score_tests_listing,
     table_listing,
+    timing_listing,
 )
 from vesselslope_dashboard.wording.vessel import (
     KeyNumber,
@@ -193,7 +194,10 @@ def _group_parts(result: Result) -> list[str]:
     except InputError:
         return []
     notes = "".join(_text(note, "warning") for note in groups.notes)
-    comparison = _text(groups_sentence(groups)) + _chart(groups_figure(groups)) + _text(METHOD_NOTE)
+    comparison = _text(groups_sentence(groups)) + _chart(groups_figure(groups))
+    comparison += _text(method_note(groups))
+    scores = _table(score_tests_listing(result)) + _text(SCORE_TESTS_NOTE)
+    scores += "".join(_text(note, "warning") for note in groups.measurement.notes)
     name = wording.grouping_name(result.cohort, result.group_by or "")
     return [
         _section(
@@ -201,11 +205,10 @@ def _group_parts(result: Result) -> list[str]:
             _table(table_listing(result)) + _text(agreement_sentence(result)),
         ),
         _section("Where the groups differ", comparison + notes),
-        _table(regions_listing(groups)[:_MOST_REGIONS]) * (not groups.regions.empty),
+        "" if groups.regions.empty else _table(regions_listing(groups)[:_MOST_REGIONS]),
         _cut_short(len(groups.regions), "group_regions.csv", _MOST_REGIONS),
-        _section(
-            "Do their scores differ?", _table(score_tests_listing(result)) + _text(SCORE_TESTS_NOTE)
-        ),
+        "" if groups.timing.empty else _table(timing_listing(groups)),
+        _section("Do their scores differ?", scores),
     ]
 
 

@@ -19,6 +19,8 @@ _ROLE_NAMES = PRESSURE_RATIOS | {
     "feature": "other feature",
     "label": "pattern or label",
     "covariate": "covariate, such as age",
+    "category": "covariate: numbers are codes",
+    "number": "covariate: numbers are amounts",
     "variable": "name of the feature",
     "value": "value of that feature",
 }
@@ -140,7 +142,9 @@ def draw_reading_form(intake: Intake, name: str) -> None:
         if roles:
             st.markdown("**What each column is**")
         with st.container(horizontal=True):
-            for heading, role in roles.items():
+            for heading, found_role in roles.items():
+                # The reader knows every kind of covariate by that one role.
+                role = columns.get(heading, found_role) if found_role == "covariate" else found_role
                 # The key holds the role, so that the box follows the reader when that changes.
                 label, key = safe.markdown(heading[:40]), f"role {heading} {role}"
                 if (chosen := choose(label, key, ROLES, role, _ROLE_NAMES)) != role:

@@ -38,11 +38,12 @@ from vesselslope_dashboard.ui.workspace import Workspace, workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import SIMULATED_NOTE
 from vesselslope_dashboard.wording.groups import (
-    METHOD_NOTE,
     agreement_sentence,
     groups_sentence,
+    method_note,
     regions_listing,
     table_listing,
+    timing_listing,
 )
 from vesselslope_dashboard.wording.listings import roster_listing
 
@@ -136,7 +137,9 @@ def draw_groups(space: Workspace) -> None:
             groups = result.compare_groups(progress)
         said.markdown(f"**{safe.markdown(groups_sentence(groups))}**")
         chart(groups_figure(groups), "groups chart")
-        note(" ".join([METHOD_NOTE, *groups.notes]))
+        if remarks := groups.measurement.notes:
+            st.warning(safe.markdown(" ".join(remarks)))
+        note(" ".join([method_note(groups), *(one for one in groups.notes if one not in remarks)]))
     if cohort.is_coronary:
         measured(result)
     text_table(table_listing(result))
@@ -145,6 +148,9 @@ def draw_groups(space: Workspace) -> None:
     if len(groups.regions):
         with st.expander(f"Every stretch that differs ({len(groups.regions)})"):
             text_table(regions_listing(groups))
+    if len(groups.timing):
+        with st.expander("Tests of timing"):
+            text_table(timing_listing(groups))
 
 
 def draw_classifier(space: Workspace, tab: str) -> None:

@@ -43,6 +43,9 @@ for tab in lazy_tabs(
     elif tab == "Tests":
         with st.spinner("Shuffling patients…"):
             text_table(score_tests_listing(result))
+            remarks = result.measurement.notes
+        if remarks:
+            st.warning(safe.markdown(" ".join(remarks)))
         for remark in (SCORE_TESTS_NOTE, *result.design.notes):
             note(remark)
     elif tab == "Scatter":

@@ -95,7 +95,13 @@ def place_name(cohort: Cohort, axis: SharedAxis, share: float) -> str:
         max(0, 2 - int(np.ceil(np.log10(axis.length)))),
         describe(cohort.position_name).unit,
     )
-    return f"{axis.position[0] + share * axis.length:.{decimals}f} {unit}".strip()
+    place = axis.position[0] + share * axis.length
+    if axis.kind == "from lesion":
+        if not round(place, decimals):
+            return "the lesion"
+        distance = f"{abs(place):.{decimals}f} {unit}".strip()
+        return f"{distance} {'before' if place < 0 else 'beyond'} the lesion"
+    return f"{place:.{decimals}f} {unit}".strip()
 
 
 def _lesion_sentence(analysis: Analysis, component: int) -> str:

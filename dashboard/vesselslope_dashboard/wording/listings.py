@@ -136,7 +136,7 @@ def covariates_listing(cohort: Cohort) -> pd.DataFrame:
         (
             name,
             counted(values.nunique(), "value")
-            if is_categorical(values)
+            if is_categorical(cohort, str(name))
             else f"{values.min():g} to {values.max():g}",
             values.isna().sum(),
         )

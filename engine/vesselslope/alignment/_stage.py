@@ -35,21 +35,8 @@ _remembered: WeakKeyDictionary[SmoothedCohort, tuple[str, int, Aligned]] = WeakK
 def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int) -> Aligned:
     if (known := _remembered.get(smoothed)) and known[:2] == (kind, order):
         return known[2]
-    if not is_dense(cohort):
-        raise InputError(
-            f"{cohort.origin}: a usual {cohort.noun} has under {FEWEST_POINTS} points, too few to "
-            "tell where its peaks and drops lie. Analyse them without lining up."
-        )
-    curves = [
-        OwnCurves(
-            one.name,
-            one.unit,
-            one.own,
-            one.offset,
-            Domain.of(cohort).spans(cohort, one.name)[1],
-        )
-        for one in smoothed.features
-    ]
+    require_dense(cohort)
+    curves = own_curves(cohort, smoothed)
     aligner = ALIGNERS[kind].fit(cohort, curves)
     warps = aligner.warps(cohort, curves)
     features = [
@@ -59,6 +46,22 @@ def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int
     aligned = Aligned(aligner, warps, SmoothedCohort(features))
     _remembered[smoothed] = (kind, order, aligned)
     return aligned
+
+
+def own_curves(cohort: Cohort, smoothed: SmoothedCohort) -> list[OwnCurves]:
+    domain = Domain.of(cohort)
+    return [
+        OwnCurves(one.name, one.unit, one.own, one.offset, domain.spans(cohort, one.name)[1])
+        for one in smoothed.features
+    ]
+
+
+def require_dense(cohort: Cohort) -> None:
+    if not is_dense(cohort):
+        raise InputError(
+            f"{cohort.origin}: a usual {cohort.noun} has under {FEWEST_POINTS} points, too few to "
+            "tell where its peaks and drops lie. Analyse them without lining up."
+        )
 
 
 def is_dense(cohort: Cohort) -> bool:

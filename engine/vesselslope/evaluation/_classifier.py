@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from vesselslope.coronary._measures import measure_vessels
 from vesselslope.data._cohort import Cohort, require_cohort
-from vesselslope.data._types import FloatArray
+from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.terms._errors import InputError
 from vesselslope.terms._thresholds import Thresholds
@@ -53,17 +53,14 @@ class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.thresholds = thresholds
 
     def fit(self, X: Cohort, y: Sequence[object] | None = None) -> Self:
-        """`y` defaults to the cohort's labels. Empty labels shape the components and no more."""
+        """`y` defaults to the cohort's labels. Missing ones shape the components and no more."""
         cohort = require_cohort(X)
-        labels = np.asarray(cohort.labels if y is None else y)
-        if labels.shape != (len(cohort),):
-            raise InputError(f"Give one label for each of the {len(cohort)} {cohort.noun}s.")
-        known = labels.astype(object) != ""
-        if len(set(labels[known])) < 2:
+        known, labels = _known_labels(cohort, y)
+        if len(set(labels)) < 2:
             raise InputError(f"{cohort.origin}: a classifier needs at least two different labels.")
         self.decomposition_ = clone(self.decomposition or DerivativeMFPCA()).fit(cohort)
         inputs = self._inputs(cohort, self.decomposition_.scores_)
-        self._regression = regression().fit(inputs[known], labels[known])
+        self._regression = regression().fit(inputs[known], labels)
         self.classes_ = self._regression.classes_
         return self
 
@@ -81,13 +78,26 @@ class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self, X: Cohort, y: Sequence[object] | None = None, sample_weight: FloatArray | None = None
     ) -> float:
         """The share of labelled curves that is predicted rightly. `y` defaults to the cohort's."""
-        labels = np.asarray(require_cohort(X).labels if y is None else y, object)
-        weights = (labels != "") * (1.0 if sample_weight is None else np.asarray(sample_weight))
-        return float(np.average(self.predict(X).astype(object) == labels, weights=weights))
+        known, labels = _known_labels(require_cohort(X), y)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        is_right = self.predict(X)[known].astype(object) == labels.astype(object)
+        return float(np.average(is_right, weights=weights))
 
     def _inputs(self, cohort: Cohort, scores: FloatArray) -> FloatArray:
         measures = measure_vessels(cohort, self.thresholds)[0] if self.use_measures else None
         return regression_inputs(scores, timing_of(self.decomposition_, cohort), measures)
+
+
+def _known_labels(
+    cohort: Cohort, y: Sequence[object] | None
+) -> tuple[BoolArray, NDArray[np.generic]]:
+    """(N,) which curves have a label, and those labels. Empty text, None and NaN are none."""
+    given = np.asarray(cohort.labels if y is None else y, object)
+    if given.shape != (len(cohort),):
+        raise InputError(f"Give one label for each of the {len(cohort)} {cohort.noun}s.")
+    # An array of text has already turned NaN into "nan".
+    known = np.array([not pd.isna(one) and one not in ("", "nan") for one in given])
+    return known, np.array(given[known].tolist())
 
 
 def regression() -> Pipeline:

@@ -1,19 +1,24 @@
 """Whether groups of curves differ, and where, with patients as the unit of resampling."""
 
+from vesselslope.groups._columns import (
+    LABEL,
+    MOST_GROUPS,
+    RULE_PATTERN,
+    is_categorical,
+    number_text,
+)
 from vesselslope.groups._compare import GroupComparison
 from vesselslope.groups._describe import agreement
 from vesselslope.groups._design import (
     FEWEST_PATIENTS,
-    LABEL,
-    MOST_GROUPS,
-    RULE_PATTERN,
     adjustable,
     groupings,
     in_order,
-    is_categorical,
 )
+from vesselslope.groups._permutation import ALPHA
 
 __all__ = [
+    "ALPHA",
     "FEWEST_PATIENTS",
     "LABEL",
     "MOST_GROUPS",
@@ -24,4 +29,5 @@ __all__ = [
     "groupings",
     "in_order",
     "is_categorical",
+    "number_text",
 ]

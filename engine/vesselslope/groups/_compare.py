@@ -6,23 +6,32 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vesselslope.data._cohort import Cohort, Domain, require_cohort
+from vesselslope.alignment._lesion import MAIN
+from vesselslope.alignment._stage import ALIGNERS, own_curves, require_dense
+from vesselslope.alignment._warps import NODES, OwnCurves, Warps, rows_at
+from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import Progress, one_thread
 from vesselslope.data._runs import run_edges
 from vesselslope.data._types import FloatArray
-from vesselslope.groups._design import LABEL, Design, design_for
-from vesselslope.groups._permutation import permutation_tests, simultaneous_means
-from vesselslope.model._axis import SharedAxis, shared_axis
+from vesselslope.groups._columns import LABEL
+from vesselslope.groups._design import FEWEST_PATIENTS, Design, design_for
+from vesselslope.groups._means import differences, simultaneous_means
+from vesselslope.groups._measurement import Measurement, gaps, measurement_of
+from vesselslope.groups._permutation import ALPHA, permutation_tests
+from vesselslope.groups._places import GRID, Spans, about_lesions, slid
+from vesselslope.groups._resolution import filtered
+from vesselslope.model import _parameters as check
+from vesselslope.model._axis import SharedAxis
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
-from vesselslope.terms._errors import counted
+from vesselslope.terms._errors import InputError, counted, quote
+from vesselslope.terms._quantities import POSITION_MM
 
-ALPHA = 0.05
-GRID = np.linspace(0, 1, 101)
-# Shapes that a curve's own smooth passes this share of, against the best passed, are half restored.
-_LEAST_PASSED = 0.1
+# The filter's width: this share of the usual length, or so many of the coarsest group's gaps.
+_USUAL_WIDTH, _LEAST_GAPS = 0.1, 1.0
 # Stated, so that they hold when there is no region too.
 _REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
+_TIMING_TYPES = {"measure": str, "contrast": str, "difference": float, "p_value": float}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,11 +41,16 @@ class GroupComparison:
     Attributes
     ----------
     p_value
-        Family-wise: for any difference, in any feature, anywhere.
+        Family-wise: for any difference in shape, in any feature, anywhere.
     regions
         The stretches of [0, 1] where a contrast is significant at a family-wise 5%.
     means
-        Each group's mean derivative, with a 95% band that holds everywhere at once.
+        Each group's mean derivative, with a 95% band that holds everywhere at once. It is NaN
+        where too few of the group were seen.
+    timing
+        What alignment took out of the shapes, tested as a family of its own.
+    resolution
+        For each feature, the width that a spike is spread to, in the file's unit of position.
     """
 
     p_value: float
@@ -46,6 +60,9 @@ class GroupComparison:
     design: Design
     order: int
     axes: dict[str, SharedAxis]
+    timing: pd.DataFrame
+    resolution: dict[str, float]
+    measurement: Measurement
 
     @property
     def by(self) -> str:
@@ -58,7 +75,13 @@ class GroupComparison:
     @property
     def notes(self) -> list[str]:
         """Who was left out, and how to read the result."""
-        return self.design.notes
+        notes = self.design.notes + self.measurement.notes
+        if self.means["mean"].isna().any():
+            notes.append(
+                f"Where fewer than {FEWEST_PATIENTS} of a group were seen, it is left blank and "
+                "not tested."
+            )
+        return notes
 
     def __repr__(self) -> str:
         found = counted(len(self.regions), "region")
@@ -81,56 +104,164 @@ def compare_groups(
     """
     adjust = (adjust,) if isinstance(adjust, str) else tuple(adjust)
     design = design_for(require_cohort(cohort), by, adjust)
-    return compare_by_design(cohort, design, model or DerivativeMFPCA(), seed, progress)
-
-
-def compare_by_design(
-    cohort: Cohort, design: Design, model: DerivativeMFPCA, seed: int, progress: Progress | None
-) -> GroupComparison:
-    rng = np.random.default_rng(seed)
-    with one_thread():
-        problem, aligned = model._problem(cohort, 1), model._align(cohort)
-        order = problem.space.order
-        outcomes = np.hstack([_unshrunk(feature, order) for feature in problem.features])
-        tests = permutation_tests(design, outcomes, rng, progress)
-        means, reaches = simultaneous_means(design, outcomes, rng)
-    p_values = tests.p_values.reshape(len(design.contrasts), len(cohort.features), len(GRID))
-    regions = [
-        (feature, contrast, GRID[start], GRID[end - 1], along[start:end].min())
-        for index, feature in enumerate(cohort.features)
-        for contrast, along in zip(design.contrasts, p_values[:, index], strict=True)
-        for start, end in run_edges(along <= ALPHA)
-    ]
-    places = pd.MultiIndex.from_product(
-        [list(design.profiles), cohort.features, GRID.tolist()],
-        names=["group", "feature", "position_fraction"],
+    measurement = measurement_of(cohort, design, seed)
+    return compare_by_design(
+        cohort, design, measurement, model or DerivativeMFPCA(), seed, progress
     )
-    limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
-    aligner = aligned.aligner if aligned else None
+
+
+@one_thread()
+def compare_by_design(
+    cohort: Cohort,
+    design: Design,
+    measurement: Measurement,
+    model: DerivativeMFPCA,
+    seed: int,
+    progress: Progress | None,
+) -> GroupComparison:
+    rng, align = np.random.default_rng(seed), check.alignment(model.align)
+    order = check.whole_number("order", model.order, 0, 2)
+    if align != "none":
+        require_dense(cohort)
+    # A warp follows a curve's noise and depends on its spacing, which no filter can undo.
+    compared = cohort if align == "none" else measurement.evened
+    smoothed = model._smooth(compared)
+    curves = own_curves(compared, smoothed)
+    widths = {one.name: _resolution(compared, design, one) for one in smoothed.features}
+    places, timing = _line_up(compared, curves, align, list(widths.values()))
+
+    outcomes, blurs = _outcomes(compared, curves, places, widths, order)
+    if not design.is_testable(outcomes).any():
+        raise InputError(
+            f"{cohort.origin}: there is no stretch where {FEWEST_PATIENTS} subjects of two groups "
+            f"of {quote(design.by)} were all measured. Add {cohort.noun}s that overlap."
+        )
+    shape = len(design.contrasts), len(curves), len(GRID)
+    p_values = permutation_tests(design, outcomes, rng, progress).p_values.reshape(shape)
+    if align == "none" and measurement.lengths_differ:
+        # What lies at the same distance in long and short curves lies at different shares of their
+        # length. So a difference must also show when they are read at the same distances.
+        spans = Spans.of(cohort, cohort.features[0])
+        by_distance = GRID * spans.usual_length / spans.length[:, None]
+        again = permutation_tests(
+            design, _outcomes(cohort, curves, by_distance, widths, order)[0], rng
+        )
+        p_values = np.maximum(p_values, again.p_values.reshape(shape).min(axis=2, keepdims=True))
     return GroupComparison(
         float(p_values.min()),
-        pd.DataFrame(regions, columns=list(_REGION_TYPES)).astype(_REGION_TYPES),
-        places.to_frame(index=False).assign(**{name: one.ravel() for name, one in limits.items()}),
+        _regions(design, cohort.features, p_values),
+        _means(design, cohort.features, outcomes, blurs, rng),
         cohort,
         design,
         order,
-        {
-            name: shared_axis(cohort, name, Domain.of(cohort), aligner, GRID)
-            for name in cohort.features
-        },
+        {name: _axis(Spans.of(cohort, name), align) for name in cohort.features},
+        _timing_tests(design, timing, rng),
+        widths,
+        measurement,
     )
 
 
-def _unshrunk(feature: SmoothedFeature, order: int) -> FloatArray:
-    """(N, G) derivatives whose average over a group is not drawn towards the pooled mean.
+def _resolution(cohort: Cohort, design: Design, feature: SmoothedFeature) -> float:
+    """A width that the points of every group support: the user's own, if it is one."""
+    spacing = pd.Series(gaps(cohort.observations[feature.name], len(cohort)))[design.rows]
+    coarsest = spacing.groupby(np.array(design.groups, object)[design.rows]).median().max()
+    usual = _USUAL_WIDTH * Spans.of(cohort, feature.name).usual_length
+    return float(
+        np.fmax(feature.width if feature.curves.is_fixed else usual, _LEAST_GAPS * coarsest)
+    )
 
-    A curve's own smooth is shrunk, most where its points are few or noisy. Undoing the average
-    shrinkage makes each curve noisier, and a group's mean nearly unbiased.
-    """
-    fits, identity = feature.curves, np.eye(feature.basis.size)
-    passing = identity - fits.error_variance @ fits.precision
-    # The level always passes whole.
-    least = _LEAST_PASSED * np.sort(np.linalg.eigvals(passing).real)[-2]
-    departures = (1 + least) * np.linalg.solve(passing + least * identity, fits.departures.T).T
-    values = (fits.mean + departures) @ feature.basis.evaluate(GRID, order).T
-    return np.asarray(values + feature.offset * (order == 0), float)
+
+def _line_up(
+    cohort: Cohort, curves: list[OwnCurves], align: str, widths: list[float]
+) -> tuple[FloatArray, dict[str, FloatArray]]:
+    """(N, G) where on its [0, 1] each curve is read, and (N,) each measure of its timing."""
+    if align == "none":
+        return np.tile(GRID, (len(cohort), 1)), {}
+    warps: Warps = ALIGNERS[align].fit(cohort, curves).warps(cohort, curves)
+    if align == "elastic":
+        return slid(cohort, warps, widths), warps.timing
+    spans = Spans.of(cohort, cohort.lesion_feature or "")
+    unit = "_mm" if cohort.position_name == POSITION_MM else ""
+    timing = {
+        name + unit: spans.start + spans.length * warps.timing[name]
+        for name in ("lesion_position", "second_lesion_position")
+    }
+    return about_lesions(spans, warps), timing
+
+
+def _outcomes(
+    cohort: Cohort,
+    curves: list[OwnCurves],
+    places: FloatArray,
+    widths: dict[str, float],
+    order: int,
+) -> tuple[FloatArray, FloatArray]:
+    """As in `filtered`, feature after feature, and per usual length, as the means are exported."""
+    outcomes, blurs = [], []
+    for own in curves:
+        spans, points = Spans.of(cohort, own.name), cohort.observations[own.name]
+        derivatives = rows_at(own.at(NODES, order), places) / spans.length[:, None] ** order
+        found, blur = filtered(
+            points, spans.positions(places), derivatives, widths[own.name], order
+        )
+        outcomes.append(found * spans.usual_length**order)
+        blurs.append(blur * spans.usual_length**order)
+    return np.hstack(outcomes), np.hstack(blurs)
+
+
+def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.DataFrame:
+    regions = [
+        (feature, contrast, GRID[start], GRID[end - 1], along[start:end].min())
+        for index, feature in enumerate(features)
+        for contrast, along in zip(design.contrasts, p_values[:, index], strict=True)
+        for start, end in run_edges(along <= ALPHA)
+    ]
+    return pd.DataFrame(regions, columns=list(_REGION_TYPES)).astype(_REGION_TYPES)
+
+
+def _means(
+    design: Design,
+    features: list[str],
+    outcomes: FloatArray,
+    blurs: FloatArray,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    means, reaches = simultaneous_means(design, outcomes, rng)
+    # The filter flattens a peak, so on that side the band reaches further. The mean that shows by
+    # how much is itself smoothed, hence twice as far.
+    limits = {
+        "mean": means,
+        "lower": means - reaches + 2 * np.minimum(blurs, 0),
+        "upper": means + reaches + 2 * np.maximum(blurs, 0),
+    }
+    places = pd.MultiIndex.from_product(
+        [list(design.profiles), features, GRID.tolist()],
+        names=["group", "feature", "position_fraction"],
+    )
+    return places.to_frame(index=False).assign(**{k: one.ravel() for k, one in limits.items()})
+
+
+def _timing_tests(
+    design: Design, timing: dict[str, FloatArray], rng: np.random.Generator
+) -> pd.DataFrame:
+    rows = []
+    if timing:
+        values = np.column_stack(list(timing.values()))
+        sizes, is_testable = differences(design, values), design.is_testable(values)
+        p_values = permutation_tests(design, values, rng).p_values
+        rows = [
+            (measure, contrast, sizes[k, index], p_values[k, index])
+            for index, measure in enumerate(timing)
+            for k, contrast in enumerate(design.contrasts)
+            if is_testable[k, index]
+        ]
+    return pd.DataFrame(rows, columns=list(_TIMING_TYPES)).astype(_TIMING_TYPES)
+
+
+def _axis(spans: Spans, align: str) -> SharedAxis:
+    length, is_aligned = spans.usual_length, align != "none"
+    if align == "lesion":
+        return SharedAxis((GRID - MAIN) * length, length, "from lesion", True)
+    if max(np.ptp(spans.start), np.ptp(spans.length)) > 1e-9 * length:
+        return SharedAxis(100 * GRID, length, "relative", is_aligned)
+    return SharedAxis(spans.start[0] + length * GRID, length, "file", is_aligned)

@@ -8,16 +8,23 @@ import numpy as np
 import pandas as pd
 
 from vesselslope.data._cohort import Cohort
-from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.data._types import BoolArray, FloatArray, IntArray
+from vesselslope.groups._columns import (
+    LABEL,
+    MOST_ADJUSTED_LEVELS,
+    MOST_GROUPS,
+    RULE_PATTERN,
+    column,
+    digits_to_tell,
+    group_names,
+    is_categorical,
+    kind_note,
+    number_text,
+)
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._quantities import PATTERNS
 
-LABEL, RULE_PATTERN = "label", "rule_pattern"
-MOST_GROUPS = 8
 FEWEST_PATIENTS = 5
-# A column of numbers with no more values than this, such as a visit or a grade, names groups.
-_MOST_CODES = 5
-_MOST_ADJUSTED_LEVELS = 30
 _DESCRIPTIVE = (
     "Disease patterns are defined from these same curves, so this describes how they differ and "
     "does not test whether they do."
@@ -36,7 +43,9 @@ class Design:
         Numbered from 0.
     tested, others : (M, C) and (M, J)
         The grouping's columns; a constant and the centred covariates.
-    contrasts, wordings : {name: (C,)} and {name: in plain words}
+    contrasts : {name: (C,)}
+    pairs : {name: (first group, second)}
+        Empty for a trend.
     profiles : {name: (C,)}
         The value of `tested` for each mean that is shown.
     groups : (N,)
@@ -50,53 +59,45 @@ class Design:
     tested: FloatArray
     others: FloatArray
     contrasts: dict[str, FloatArray]
-    wordings: dict[str, str]
+    pairs: dict[str, tuple[str, str]]
     profiles: dict[str, FloatArray]
     groups: list[str]
     notes: list[str]
 
+    def n_seen(self, outcomes: FloatArray) -> IntArray:
+        """(profiles, outcomes) the patients whose outcome is not NaN. For a trend, of each half."""
+        groups, seen = np.array(self.groups, object)[self.rows], np.isfinite(outcomes[self.rows])
+        halves = sorted(set(groups), key=lambda name: self.tested[groups == name].mean())
+        starts = np.flatnonzero(np.diff(self.patients, prepend=-1))
+        return np.array(
+            [
+                np.logical_or.reduceat(seen & (groups == name)[:, None], starts).sum(axis=0)
+                for name in (self.profiles if self.pairs else halves)
+            ]
+        )
 
-def column(cohort: Cohort, name: str) -> pd.Series:
-    """(N,) the label or a covariate, with NaN where it is missing."""
-    if name in cohort.covariates:
-        return cohort.covariates[name].reset_index(drop=True)
-    if name in (LABEL, cohort.label_name):
-        return pd.Series([label or None for label in cohort.labels], dtype=object)
-    raise InputError(
-        f"{cohort.origin}: there is no covariate {quote(name)}. Choose from "
-        f"{listing([LABEL, *cohort.covariates], 20)}, or add a table that has it."
-    )
-
-
-def is_categorical(values: pd.Series) -> bool:
-    return not pd.api.types.is_numeric_dtype(values) or values.nunique() <= _MOST_CODES
-
-
-def as_text(values: pd.Series) -> list[str]:
-    return [
-        "" if pd.isna(one) else one if isinstance(one, str) else f"{one:.12g}" for one in values
-    ]
+    def is_testable(self, outcomes: FloatArray, fewest: int = FEWEST_PATIENTS) -> BoolArray:
+        """(contrasts, outcomes) whether enough patients were seen on both sides of a contrast."""
+        enough = self.n_seen(outcomes) >= fewest
+        return np.array([first & second for first, second in combinations(enough, 2)])
 
 
 def grouped(cohort: Cohort, by: str) -> Cohort:
     """The cohort with that grouping for its labels, to draw by."""
     if by == LABEL and by not in cohort.covariates:
         return cohort
-    values = column(cohort, by)
-    return replace(
-        cohort, labels=as_text(values) if is_categorical(values) else _halves(values), label_name=by
-    )
+    return replace(cohort, labels=group_names(cohort, by), label_name=by)
 
 
 def groupings(cohort: Cohort) -> list[str]:
     """What the curves could be drawn by."""
-    names = [
-        name
+    names = [RULE_PATTERN] if cohort.ratio_feature else []
+    names += [
+        str(name)
         for name, values in cohort.covariates.items()
-        if is_categorical(values) and 2 <= values.nunique() <= MOST_GROUPS
+        if is_categorical(cohort, str(name)) and 2 <= values.nunique() <= MOST_GROUPS
     ]
-    others = [RULE_PATTERN] * bool(cohort.ratio_feature) + list(map(str, names))
-    return [LABEL] * (any(cohort.labels) or not others) + others
+    return [LABEL, *names] if any(cohort.labels) or not names else names
 
 
 def adjustable(cohort: Cohort) -> list[str]:
@@ -104,7 +105,7 @@ def adjustable(cohort: Cohort) -> list[str]:
         str(name)
         for name, values in cohort.covariates.items()
         if values.nunique() > 1
-        and (not is_categorical(values) or values.nunique() <= _MOST_ADJUSTED_LEVELS)
+        and (not is_categorical(cohort, str(name)) or values.nunique() <= MOST_ADJUSTED_LEVELS)
     ]
 
 
@@ -122,10 +123,7 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
         if lacking := int(np.sum(used & one.isna())):
             notes.append(f"Left out {counted(lacking, cohort.noun)} with no {quote(name)}.")
         used &= one.notna().to_numpy()
-    groups = np.array(
-        as_text(values) if is_categorical(values) else _halves(values[used].reindex(values.index)),
-        object,
-    )
+    groups = np.array(group_names(cohort, by, used), object)
     sizes = pd.Series(cohort.patient_groups[used]).groupby(groups[used]).nunique()
     names = in_order([str(name) for name, size in sizes.items() if size >= FEWEST_PATIENTS])
     if not 2 <= len(names) <= MOST_GROUPS:
@@ -140,22 +138,29 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
             f"Left out {counted(n_rare, cohort.noun)} in groups of under {FEWEST_PATIENTS} people."
         )
     used &= np.isin(groups, names)
-    notes += [_DESCRIPTIVE] * (cohort.is_coronary and len(set(names) & set(PATTERNS)) > 1)
+    if cohort.is_coronary and len(set(names) & set(PATTERNS)) > 1:
+        notes.append(_DESCRIPTIVE)
+    notes += filter(None, (kind_note(cohort, name, name != by) for name in (by, *adjust)))
     rows = np.flatnonzero(used)[np.argsort(cohort.patient_groups[used], kind="stable")]
 
-    if is_categorical(values):
+    if is_categorical(cohort, by):
         tested = np.asarray(groups[rows, None] == np.array(names[1:], object), float)
         profiles = dict(zip(names, np.eye(len(names))[:, 1:], strict=True))
-        contrasts = {f"{b} − {a}": profiles[b] - profiles[a] for a, b in combinations(names, 2)}
-        wordings = {f"{b} − {a}": f"between {a} and {b}" for a, b in combinations(names, 2)}
+        pairs = {f"{b} − {a}": (a, b) for a, b in combinations(names, 2)}
+        contrasts = {name: profiles[b] - profiles[a] for name, (a, b) in pairs.items()}
     else:
         numbers = values.to_numpy(float)[rows]
         tested = ((numbers - numbers.mean()) / numbers.std())[:, None]
-        ends = zip(*(np.quantile(one, [0.1, 0.9]) for one in (numbers, tested)), strict=True)
-        profiles = {f"{by} {number:.3g}": np.array([scaled]) for number, scaled in ends}
+        ends = np.quantile(numbers, [0.1, 0.9], method="nearest")
+        ends = ends if ends[0] < ends[1] else np.quantile(numbers, [0, 1])
+        digits = digits_to_tell(*ends)
+        profiles = {
+            f"{by} {number_text(end, digits)}": np.array([(end - numbers.mean()) / numbers.std()])
+            for end in ends
+        }
         contrasts = {f"per unit of {by}": np.array([1 / numbers.std()])}
-        wordings = dict.fromkeys(contrasts, "as a trend")
-    others = _adjustment({name: one.iloc[rows] for name, one in covariates.items()}, len(rows))
+        pairs = {}
+    others = _adjustment(cohort, adjust, rows)
     patients = np.unique(cohort.patient_groups[rows], return_inverse=True)[1]
     full = np.hstack([others, tested])
     if np.linalg.matrix_rank(full) < full.shape[1] or 2 * full.shape[1] > patients.max() + 1:
@@ -173,37 +178,28 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
         tested,
         others,
         contrasts,
-        wordings,
+        pairs,
         profiles,
         shown,
         notes,
     )
 
 
-def _halves(values: pd.Series) -> list[str]:
-    median = values.median()
-    # If the median is also the largest value, it goes with the upper half.
-    low, high, is_high = (
-        ("≤", ">", values > median) if values.max() > median else ("<", "≥", values >= median)
-    )
-    names = np.where(is_high, f"{high} {median:.3g}", f"{low} {median:.3g}")
-    return list(np.where(values.isna(), "", names).tolist())
-
-
-def _adjustment(covariates: dict[str, pd.Series], n_rows: int) -> FloatArray:
+def _adjustment(cohort: Cohort, adjust: Sequence[str], rows: IntArray) -> FloatArray:
     """(M, J) a constant, and then orthogonal columns that span the covariates."""
+    n_rows = len(rows)
     columns = [np.ones((n_rows, 1))]
-    for name, values in covariates.items():
-        if is_categorical(values) and values.nunique() > _MOST_ADJUSTED_LEVELS:
+    for name in adjust:
+        values = column(cohort, name).iloc[rows]
+        if not is_categorical(cohort, name, to_adjust=True):
+            columns.append(values.to_numpy(float)[:, None])
+        elif values.nunique() <= MOST_ADJUSTED_LEVELS:
+            columns.append(pd.get_dummies(values).to_numpy(float))
+        else:
             raise InputError(
                 f"{quote(name)} has {values.nunique()} different values, and they are not all "
                 "numbers. Correct those that should be, or do not adjust for it."
             )
-        columns.append(
-            np.asarray(
-                pd.get_dummies(values) if is_categorical(values) else values.to_frame(), float
-            )
-        )
     stacked = np.hstack(columns)
     centred = stacked - stacked.mean(axis=0)
     axes, sizes, _ = np.linalg.svd(

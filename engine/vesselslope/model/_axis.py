@@ -23,12 +23,15 @@ class SharedAxis:
     kind
         "file" if `position` is in the file's unit. It is "relative", a percentage, if the curves
         have different lengths, and "lesion" if it says only where a point lies against the lesions.
+        It is "from lesion" if it is the distance from the main one, in the file's unit.
     """
 
     position: FloatArray
     length: float
-    kind: Literal["file", "relative", "lesion"]
+    kind: Literal["file", "relative", "lesion", "from lesion"]
     is_aligned: bool
+    # Whether a derivative that is so divided is per whole length, and not per unit of the file.
+    is_per_length: bool = False
 
 
 def shared_axis(
@@ -38,5 +41,5 @@ def shared_axis(
         return SharedAxis(100 * grid, aligner.length, "lesion", True)
     start, length = domain.spans(cohort, feature)
     if max(np.ptp(start), np.ptp(length)) > 1e-9 * length[0]:
-        return SharedAxis(100 * grid, 1.0, "relative", aligner is not None)
+        return SharedAxis(100 * grid, 1.0, "relative", aligner is not None, True)
     return SharedAxis(start[0] + length[0] * grid, length[0], "file", aligner is not None)

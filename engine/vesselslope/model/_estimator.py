@@ -26,7 +26,6 @@ from vesselslope.model import _storage as storage
 from vesselslope.model._fitted import Fitted
 from vesselslope.smoothing._smoothed_cohort import SmoothedCohort, smooth_cohort
 from vesselslope.terms._errors import InputError, TooManyComponentsError, counted, listing, quote
-from vesselslope.terms._names import ALIGNMENTS
 
 BAND_REACH = float(ndtri(0.975))
 NOT_CONVERGED = (
@@ -259,11 +258,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return smooth_cohort(cohort, settings)
 
     def _align(self, cohort: Cohort) -> Aligned | None:
-        if not isinstance(self.align, str) or self.align not in ALIGNMENTS:
-            raise InputError(
-                f"align must be one of {listing(ALIGNMENTS)}, not {quote(self.align)}."
-            )
-        if self.align == "none":
+        if check.alignment(self.align) == "none":
             return None
         return align_cohort(cohort, self._smooth(cohort), self.align, self.order)
 

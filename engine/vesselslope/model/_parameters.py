@@ -13,7 +13,7 @@ from vesselslope.smoothing._reml import ROUGHNESS_RANGE, Penalty
 from vesselslope.smoothing._smoothed_cohort import FeatureSettings
 from vesselslope.smoothing._width import Width
 from vesselslope.terms._errors import InputError, listing, quote
-from vesselslope.terms._names import NOISE_KINDS
+from vesselslope.terms._names import ALIGNMENTS, NOISE_KINDS
 from vesselslope.terms._quantities import describe
 
 BASIS_RANGE = (6, 200)
@@ -37,6 +37,12 @@ def count_or_share(value: object) -> int | float:
         "The number of components must be a whole number of at least 1, or a share of the "
         f"variance between 0 and 1, not {quote(value)}."
     )
+
+
+def alignment(value: object) -> str:
+    if isinstance(value, str) and value in ALIGNMENTS:
+        return value
+    raise InputError(f"align must be one of {listing(ALIGNMENTS)}, not {quote(value)}.")
 
 
 def feature_weights(weights: object, cohort: Cohort) -> FloatArray | None:

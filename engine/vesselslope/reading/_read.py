@@ -72,7 +72,8 @@ def read_cohort(
     columns : {heading or number from 1: role}
         Roles are "id", "position", "coordinate", "diameter", "radius", "area", a pressure ratio
         such as "qfr", "rfr" or "pressure_ratio", "feature", "label", "patient", "covariate",
-        "variable", "value" and "ignore".
+        "variable", "value" and "ignore". "category" and "number" are covariates whose numbers are
+        codes, or amounts.
     where : {heading: value}
         Keep only the rows with that value.
     sheets

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.base import clone
 
 from vesselslope.data._cohort import Cohort
-from vesselslope.groups._design import LABEL
+from vesselslope.groups._columns import LABEL
 from vesselslope.model._estimator import DerivativeMFPCA, fitted_domain
 from vesselslope.reading._read import read_cohort
 from vesselslope.reading.cells._files import Inputs

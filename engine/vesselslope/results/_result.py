@@ -18,9 +18,11 @@ from vesselslope.data._cohort import Cohort
 from vesselslope.data._parallel import Progress
 from vesselslope.evaluation._bootstrap import Bootstrap, bootstrap
 from vesselslope.evaluation._cross_validation import CrossValidation, cross_validate
+from vesselslope.groups._columns import LABEL, RULE_PATTERN
 from vesselslope.groups._compare import GroupComparison, compare_by_design
 from vesselslope.groups._describe import group_table
-from vesselslope.groups._design import LABEL, RULE_PATTERN, Design, design_for, grouped
+from vesselslope.groups._design import Design, design_for, grouped
+from vesselslope.groups._measurement import Measurement, measurement_of
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.results import _tables as tables
@@ -36,7 +38,14 @@ from vesselslope.terms._thresholds import Thresholds, applied
 
 # Above this many curves, derivatives.csv keeps every fourth grid point, or it would take gigabytes.
 _MOST_CURVES_IN_FULL = 2000
-GROUP_TABLES = ("group_table", "group_regions", "group_means", "score_tests", "covariates")
+GROUP_TABLES = (
+    "group_table",
+    "group_regions",
+    "group_means",
+    "timing_tests",
+    "score_tests",
+    "covariates",
+)
 _TABULATED = [
     *("distal_qfr", "ppg", "n_lesions", "steepest_gradient_per_mm", "percent_stenosis"),
     *("minimum_diameter_mm", "narrowest_diameter_mm", "length_mm"),
@@ -180,11 +189,20 @@ class Result:
     def design(self) -> Design:
         return design_for(self._described, self.group_by or LABEL, self.adjust)
 
+    @property
+    def measurement(self) -> Measurement:
+        """Whether the groups were measured alike."""
+        return self.analysis.recall(
+            ("measurement", *self._grouping), lambda: measurement_of(self.cohort, self.design)
+        )
+
     def compare_groups(self, progress: Progress | None = None) -> GroupComparison:
         model = self.analysis.model
         return self.analysis.recall(
             ("groups", *self._grouping),
-            lambda: compare_by_design(self.cohort, self.design, model, 0, progress),
+            lambda: compare_by_design(
+                self.cohort, self.design, self.measurement, model, 0, progress
+            ),
         )
 
     @property
@@ -216,6 +234,10 @@ class Result:
     @cached_property
     def group_means(self) -> pd.DataFrame:
         return self.compare_groups().means.copy()
+
+    @cached_property
+    def timing_tests(self) -> pd.DataFrame:
+        return self.compare_groups().timing.copy()
 
     @cached_property
     def covariates(self) -> pd.DataFrame:
@@ -258,7 +280,8 @@ class Result:
         if self.group_by:
             groups = self.compare_groups()
             record["groups"] = {
-                name: getattr(groups, name) for name in ("by", "adjust", "p_value", "notes")
+                name: getattr(groups, name)
+                for name in ("by", "adjust", "p_value", "resolution", "notes")
             }
         return record | ({"thresholds": self.limits} if cohort.is_coronary else {})
 

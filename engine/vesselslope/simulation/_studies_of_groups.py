@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vesselslope.data._cohort import Cohort
+from vesselslope.data._types import FloatArray
 from vesselslope.simulation._trial import gridded_cohort, thin
 
 EFFECT_CENTRE, EFFECT_WIDTH = 0.6, 0.05
@@ -22,6 +23,8 @@ class Study:
         The second group's share of the subjects, and how many times the first's its SD is.
     within
         "paired" if each patient has a curve in each group, and "mixed" if each curve has its own.
+    second_points, dropout
+        So many even points are kept in the second group; or this share of it stops at random.
     confounded
         Age differs between the groups, changes the slopes, and is adjusted for.
     """
@@ -34,10 +37,17 @@ class Study:
     confounded: bool = False
     points: tuple[int, int] = (41, 41)
     by: str = "arm"
+    second_points: int = 41
+    dropout: float = 0.0
 
     @property
     def adjust(self) -> tuple[str, ...]:
         return ("age",) * self.confounded
+
+    def trend(self, position: FloatArray, order: int = 0) -> FloatArray:
+        """The mean curve of both groups, or its slope. It bends where their points differ."""
+        size = 2.0 if self.dropout or self.second_points < len(_POSITION) else 0.0
+        return size * 7.0**order * np.sin(7 * position + order * np.pi / 2)
 
     def draw(self, rng: np.random.Generator, effect: float = 0.0) -> Cohort:
         """`effect` is the height of a step in the second group's first feature."""
@@ -63,7 +73,15 @@ class Study:
         step = (1 + np.tanh((_POSITION - EFFECT_CENTRE) / EFFECT_WIDTH)) / 2
         values[:, 0] += effect * np.outer(arm if self.by == "arm" else dose / 2, step)
         values += rng.normal(0, 0.3, values.shape)
-        cohort = gridded_cohort(_POSITION, values, thin(values.shape, self.points, rng))
+        seen = thin(values.shape, self.points, rng)
+        kept = np.rint(np.linspace(0, len(_POSITION) - 1, self.second_points))
+        seen[arm] &= np.isin(np.arange(len(_POSITION)), kept)
+        if self.dropout:
+            ends = np.where(
+                arm & (rng.random(len(arm)) < self.dropout), rng.uniform(0.3, 1, len(arm)), 1
+            )
+            seen &= ends[:, None, None] >= _POSITION
+        cohort = gridded_cohort(_POSITION, values + self.trend(_POSITION), seen)
         facts = pd.DataFrame(
             {"arm": np.where(arm, "B", "A"), "age": age, "dose": dose}, index=cohort.ids
         )
@@ -80,4 +98,6 @@ STUDIES = {
     "confounded": Study(80, 2, confounded=True),
     "numeric, confounded": Study(80, 2, confounded=True, by="dose"),
     "sparse": Study(100, points=(6, 10)),
+    "8 points against 41": Study(second_points=8),
+    "staggered drop-out": Study(dropout=0.8),
 }

@@ -21,6 +21,8 @@ VALUE_ROLES = (*SIZE_ROLES, *PRESSURE_RATIOS, "feature")
 # which would change the components if they were read unasked.
 PRINCIPAL_RATIOS = ("qfr", "ffr", "ifr", "vffr", "uqfr")
 AXIS_ROLES = ("position", "coordinate")
+# Covariates that the user says are codes, or amounts.
+COVARIATE_KINDS = ("category", "number")
 ROLES = (
     "id",
     *AXIS_ROLES,
@@ -28,6 +30,7 @@ ROLES = (
     "label",
     "patient",
     "covariate",
+    *COVARIATE_KINDS,
     "variable",
     "value",
     "ignore",

@@ -12,7 +12,8 @@ import vesselslope as vs
 from support import long_table
 from vesselslope.groups._describe import agreement
 from vesselslope.groups._design import design_for
-from vesselslope.groups._permutation import permutation_tests, simultaneous_means
+from vesselslope.groups._means import simultaneous_means
+from vesselslope.groups._permutation import permutation_tests
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.simulation._studies_of_groups import EFFECT_CENTRE, STUDIES, Study
 
@@ -136,6 +137,8 @@ def test_who_is_left_out_is_said():
         "Left out 1 curve with no 'g'.",
         "Left out 1 curve with no 'age'.",
         "Left out 1 curve in groups of under 5 people.",
+        "'age' was taken as a number, with a straight-line effect. The role 'category' in the "
+        "reading options changes that.",
     ]
 
 

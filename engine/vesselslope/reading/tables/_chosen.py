@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from vesselslope.reading.cells._names import Heading, fold
 from vesselslope.reading.tables._tables import Table
+from vesselslope.terms._options import COVARIATE_KINDS
 
 _NUMBER = re.compile(r"(?:column )?([1-9][0-9]{0,5})")
 
@@ -15,8 +16,9 @@ def with_chosen_roles(tables: Sequence[Table], columns: Mapping[str, str]) -> li
     """Each table's headings. Those with a role from the user have the best rank, -1."""
     headings = [list(table.headings) for table in tables]
     for name, role in columns.items():
+        read_as = "covariate" if role in COVARIATE_KINDS else role
         for number, index in columns_named(tables, name):
-            headings[number][index] = replace(headings[number][index], role=role, rank=-1)
+            headings[number][index] = replace(headings[number][index], role=read_as, rank=-1)
     return headings
 
 

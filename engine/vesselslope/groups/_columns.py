@@ -1,0 +1,103 @@
+"""A label or a covariate as a column, and whether its numbers are amounts or codes."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from vesselslope.data._cohort import Cohort
+from vesselslope.data._types import BoolArray
+from vesselslope.terms._errors import InputError, listing, quote
+from vesselslope.terms._options import COVARIATE_KINDS
+
+LABEL, RULE_PATTERN = "label", "rule_pattern"
+MOST_GROUPS, MOST_ADJUSTED_LEVELS = 8, 30
+# A column of numbers with no more values than this, such as a visit or a grade, names groups.
+_MOST_CODES = 5
+# Adjusting for categories is right for amounts too, and costs little up to this many.
+_MOST_ADJUSTED_CODES, _CURVES_PER_CODE = 12, 4
+_NAMES_OF_CODES = re.compile(
+    r"(site|cent(er|re)|hospital|clinic|country|region|scanner|device|vendor|operator|reader|batch"
+    r"|lab|arm|group|cohort|segment|type)s?([ _.-]?(id|no|nr|num|number|code))?|.*[ _.-](id|code)"
+)
+
+
+def column(cohort: Cohort, name: str) -> pd.Series:
+    """(N,) the label or a covariate, with NaN where it is missing."""
+    if name in cohort.covariates:
+        return cohort.covariates[name].reset_index(drop=True)
+    if name in (LABEL, cohort.label_name):
+        return pd.Series([label or None for label in cohort.labels], dtype=object)
+    raise InputError(
+        f"{cohort.origin}: there is no covariate {quote(name)}. Choose from "
+        f"{listing([LABEL, *cohort.covariates], 20)}, or add a table that has it."
+    )
+
+
+def is_categorical(cohort: Cohort, name: str, to_adjust: bool = False) -> bool:
+    """As the user said; or else if it is text, has few values, or looks like a code."""
+    values = column(cohort, name).dropna()
+    if not pd.api.types.is_numeric_dtype(values):
+        return True
+    if role := _chosen_kind(cohort, name):
+        return role == "category"
+    n_values = values.nunique()
+    if n_values <= _MOST_CODES:
+        return True
+    if (values % 1).any():
+        return False
+    if _NAMES_OF_CODES.fullmatch(name.casefold()):
+        return n_values <= MOST_ADJUSTED_LEVELS
+    return to_adjust and n_values <= min(_MOST_ADJUSTED_CODES, len(values) / _CURVES_PER_CODE)
+
+
+def _chosen_kind(cohort: Cohort, name: str) -> str:
+    roles = {key.casefold(): role for key, role in cohort.options.columns.items()}
+    return roles[name.casefold()] if roles.get(name.casefold()) in COVARIATE_KINDS else ""
+
+
+def kind_note(cohort: Cohort, name: str, to_adjust: bool) -> str:
+    """How a column of numbers was taken. Empty where there is no choice."""
+    values = column(cohort, name)
+    if not pd.api.types.is_numeric_dtype(values):
+        is_overruled = _chosen_kind(cohort, name) == "number"
+        return f"{quote(name)} holds text, so it was taken as categories." if is_overruled else ""
+    if values.nunique() <= 2:
+        return ""
+    taken, other = "a number, with a straight-line effect", "category"
+    if is_categorical(cohort, name, to_adjust):
+        taken, other = f"{values.nunique()} categories", "number"
+    return (
+        f"{quote(name)} was taken as {taken}. "
+        f"The role '{other}' in the reading options changes that."
+    )
+
+
+def group_names(cohort: Cohort, name: str, used: BoolArray | None = None) -> list[str]:
+    """(N,) each curve's group, or empty. Numbers are cut at the median of the curves `used`."""
+    values = column(cohort, name)
+    if is_categorical(cohort, name):
+        return [
+            "" if pd.isna(one) else one if isinstance(one, str) else f"{one:.12g}" for one in values
+        ]
+    values = values if used is None else values.where(used)
+    median = values.median()
+    # If the median is also the largest value, it goes with the upper half.
+    low, high, is_high = (
+        ("≤", ">", values > median) if values.max() > median else ("<", "≥", values >= median)
+    )
+    cut = number_text(median, digits_to_tell(values.min(), values.max()) + 1)
+    names = np.where(is_high, f"{high} {cut}", f"{low} {cut}")
+    return list(np.where(values.isna(), "", names).tolist())
+
+
+def number_text(number: float, digits: int = 3) -> str:
+    """To so many significant digits, but with every digit of its whole part, as a year needs."""
+    digits = max(digits, len(f"{abs(number):.0f}") if abs(number) >= 1 else 0)
+    return np.format_float_positional(number, digits, unique=False, fractional=False, trim="-")
+
+
+def digits_to_tell(first: float, second: float) -> int:
+    """The significant digits that tell two numbers apart, and at least three."""
+    differing = (n for n in range(3, 17) if number_text(first, n) != number_text(second, n))
+    return next(differing, 3)

@@ -1,0 +1,109 @@
+"""Where each curve is read, so that like parts of the curves are compared.
+
+The warps of the components stretch a curve to fit a frame, by an amount that depends on its length
+and on where its lesion lies. A test would see that as shape. Here a curve only slides.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vesselslope.alignment._lesion import MAIN
+from vesselslope.alignment._warps import Warps, rows_at
+from vesselslope.data._cohort import Cohort, Domain
+from vesselslope.data._types import BoolArray, FloatArray
+from vesselslope.groups._resolution import fixed_filter, is_seen
+
+GRID = np.linspace(0, 1, 101)
+_N_KNOTS, _ROUNDS = 9, 8
+# The price of stretching, against a mismatch of slopes relative to their size.
+_STIFFNESS = 0.1
+# In shares of the length. A longer step could jump from one peak to the next.
+_LONGEST_STEP = 0.03
+# A place never falls back, nor crowds the next one more than this.
+_LEAST_RATE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """(N,) the position where each curve's [0, 1] starts, and (N,) its length."""
+
+    start: FloatArray
+    length: FloatArray
+
+    @classmethod
+    def of(cls, cohort: Cohort, feature: str) -> "Spans":
+        return cls(*Domain.of(cohort).spans(cohort, feature))
+
+    @property
+    def usual_length(self) -> float:
+        return float(np.median(self.length))
+
+    def positions(self, unit: FloatArray) -> FloatArray:
+        """(N, G) in the file's unit, from positions on [0, 1]."""
+        return self.start[:, None] + self.length[:, None] * unit
+
+    def unit(self, positions: FloatArray) -> FloatArray:
+        return (positions - self.start[:, None]) / self.length[:, None]
+
+
+def about_lesions(spans: Spans, warps: Warps) -> FloatArray:
+    """(N, G) on [0, 1], at fixed distances from the main lesion, or from the middle without one."""
+    centres = np.nan_to_num(warps.timing["lesion_position"], nan=MAIN)
+    return centres[:, None] + (GRID - MAIN) * spans.usual_length / spans.length[:, None]
+
+
+def slid(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
+    """(N, G) on [0, 1], where each curve's slopes best match the cohort's average.
+
+    From the elastic warp, Gauss-Newton steps lower, over a displacement d that is straight between
+    knots, the mean of (s(t + d(t)) - a - b T(t))² + stiffness d′(t)². s is the curve's filtered
+    slope, and T the average. A delay is free, and the stretching goes where the slope is steady.
+    """
+    spans = Spans.of(cohort, cohort.features[0])
+    scale = spans.usual_length / spans.length[:, None]
+    slopes = np.stack(
+        [_slopes(cohort, *one) for one in zip(cohort.features, widths, strict=True)], 1
+    )
+    slopes /= np.sqrt(np.nanmean(slopes**2, axis=(0, 2), keepdims=True)) + 1e-300
+    bends = np.gradient(slopes, GRID, axis=2) * scale[..., None]
+    knots = np.linspace(0, 1, _N_KNOTS)
+    hats = np.maximum(1 - abs(GRID - knots[:, None]) * (_N_KNOTS - 1), 0)
+    steps = np.diff(np.eye(_N_KNOTS), axis=0)
+    penalty = _STIFFNESS * (_N_KNOTS - 1) * steps.T @ steps * slopes[0].size
+    shifts = warps.at(knots) / scale - knots
+    for _ in range(_ROUNDS):
+        places = scale * (GRID + shifts @ hats)
+        here, change = (rows_at(one, places[:, None]) for one in (slopes, bends))
+        seen = np.isfinite(change + here) & ((places >= 0) & (places <= 1))[:, None]
+        template = np.sum(np.where(seen, here, 0), axis=0) / np.maximum(seen.sum(axis=0), 1)
+        misfit = _unexplained(np.where(seen, here, 0)[:, None], template, seen)
+        jacobian = _unexplained(np.where(seen, change, 0)[:, None] * hats[:, None], template, seen)
+        normal = jacobian @ jacobian.mT + penalty + 1e-3 * penalty[0, 0] * np.eye(_N_KNOTS)
+        step = np.linalg.solve(normal, jacobian @ misfit.mT + (shifts @ penalty)[..., None])[..., 0]
+        shifts -= np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        shifts -= shifts.mean(axis=0)  # the axis is that of the average curve
+        least = (1 - _LEAST_RATE) * knots
+        shifts = np.maximum.accumulate(shifts + least, axis=1) - least
+    return np.asarray(scale * (GRID + shifts @ hats), float)
+
+
+def _slopes(cohort: Cohort, feature: str, width: float) -> FloatArray:
+    """(N, G) along each curve's own [0, 1]; NaN where it was not seen."""
+    points, places = cohort.observations[feature], Spans.of(cohort, feature).positions(GRID)
+    slopes, seen = np.full(places.shape, np.nan), is_seen(points, places)
+    for curve in np.flatnonzero(seen.any(axis=1)).tolist():
+        one, at = points.of_curve(curve), seen[curve]
+        slopes[curve, at] = fixed_filter(one.position, one.value[None], places[curve, at], width, 1)
+    return slopes
+
+
+def _unexplained(values: FloatArray, template: FloatArray, seen: BoolArray) -> FloatArray:
+    """(N, R, P G) what a + b T leaves of (N, R, P, G) values, in each feature where it is seen."""
+    level = seen / np.sqrt(np.maximum(seen.sum(axis=2, keepdims=True), 1))
+    shape = seen * template - level * np.sum(level * template, axis=2, keepdims=True)
+    shape /= np.linalg.norm(shape, axis=2, keepdims=True) + 1e-12
+    for axis in (level[:, None], shape[:, None]):
+        values = values - axis * np.sum(values * axis, axis=3, keepdims=True)
+    return values.reshape(*values.shape[:2], -1)
