@@ -22,7 +22,7 @@ SHAPE_LATITUDE = 3.0
 # Noise alone lowers the deviance by about 2 for each way in which the points could vary.
 _CLEAR_GAIN_PER_WAY, _CLEAR_GAIN = 4.0, 10.0
 _ROUNDS = 3
-_LEAST_VISIBLE, _VISIBLE_PILOT_SHARE = 0.5, 0.15
+_LEAST_VISIBLE, _VISIBLE_PILOT_SHARE = 0.35, 0.15
 
 
 def find_shapes(
@@ -109,7 +109,7 @@ def _next_shape(
 def _visible_space(data: CrossProducts) -> FloatArray:
     """(B, V) the shapes that a curve's own points show, the level aside.
 
-    These keep most of their slope, on average, when joined up from one curve's points. Any finer
+    These keep much of their slope, on average, when joined up from one curve's points. Any finer
     shape could fit a few curves' lesions, or small differences in position, by swinging in between.
     """
     few, tension = data.take(data.pilot_rows(_VISIBLE_PILOT_SHARE)), data.basis.tension()
@@ -139,8 +139,9 @@ def _scaled(
 
     best = minimize_scalar(deviance, bounds=(-5.0, 14.0), options={"xatol": 0.02})
     noise = remaining(best.x) / freedom
-    # A shape that rests on one curve is that curve's outlier, so the best one's gain is left out.
-    gain = -float(best.fun) - np.max(squares / (np.exp(-best.x) + seen)) / noise
+    # A shape that rests mostly on one curve is that curve's outlier, so the others must give half.
+    of_others = -float(best.fun) - np.max(squares / (np.exp(-best.x) + seen)) / noise
+    gain = min(-float(best.fun), 2 * of_others)
     return shape * np.sqrt(np.exp(best.x) / unit), float(gain), noise
 
 
