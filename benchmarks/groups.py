@@ -18,7 +18,7 @@ import vesselslope as vs
 from peers import environment
 from vesselslope.alignment._stage import own_curves
 from vesselslope.data._parallel import run_all
-from vesselslope.groups._compare import _outcomes
+from vesselslope.groups._outcomes import outcomes_at
 from vesselslope.groups._permutation import permutation_tests
 from vesselslope.groups._places import GRID
 from vesselslope.groups._score_tests import score_tests
@@ -93,7 +93,7 @@ def beside_spm1d(folder):
     cohort = replace(cohort, features=["x1"], observations={"x1": cohort.observations["x1"]})
     groups = vs.compare_groups(cohort, "arm")
     curves = own_curves(cohort, vs.DerivativeMFPCA()._smooth(cohort))
-    slopes = _outcomes(cohort, curves, np.tile(GRID, (len(cohort), 1)), groups.resolution, 1)[0]
+    slopes = outcomes_at(cohort, curves, np.tile(GRID, (len(cohort), 1)), groups.resolution, 1)[0]
     is_second = (cohort.covariates["arm"] == "B").to_numpy()
     np.savez(folder / "slopes.npz", slopes[~is_second], slopes[is_second])
     command = [environment(folder, "spm1d"), "-c", SPM1D, "slopes.npz", "spm1d.npz"]

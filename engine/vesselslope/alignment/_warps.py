@@ -44,6 +44,13 @@ class OwnCurves:
         values = Basis(self.coefficients.shape[1]).evaluate(grid, order) @ self.coefficients.T
         return np.asarray(values.T + self.offset * (order == 0), float)
 
+    @property
+    def residuals(self) -> FloatArray:
+        """(M,) each point's value less its own curve's smooth."""
+        points, basis = self.unit.points, Basis(self.coefficients.shape[1])
+        smooth = basis.each_at(self.coefficients, points.curve, points.position)
+        return points.value - self.offset - smooth
+
     def seen(self, grid: FloatArray) -> FloatArray:
         """(N, G) one between a curve's first and last point, and zero beyond."""
         first, last = self.unit.points.extent(self.unit.n_curves).T[..., None]
@@ -108,12 +115,7 @@ class Warps:
             for one in (np.broadcast_to(NODES, aligned.shape), aligned, self._rates)
         )
         weight = np.maximum(rate, _LEAST_RATE) ** order
-        left = (
-            points.value
-            - own.offset
-            - basis.each_at(own.coefficients, points.curve, points.position)
-        )
-        carried = Observations(points.curve, position, own.offset + smooth + left / weight)
+        carried = Observations(points.curve, position, own.offset + smooth + own.residuals / weight)
         return replace(own.unit, points=carried, weight=weight)
 
     def restore(self, aligned: FloatArray, grid: FloatArray, order: int) -> FloatArray:

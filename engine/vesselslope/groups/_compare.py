@@ -5,21 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import maximum_filter1d
 
 from vesselslope.alignment._lesion import MAIN
 from vesselslope.alignment._stage import ALIGNERS, own_curves, require_dense
-from vesselslope.alignment._warps import NODES, OwnCurves, Warps, rows_at
+from vesselslope.alignment._warps import OwnCurves, Warps
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import Progress, one_thread
 from vesselslope.data._runs import run_edges
 from vesselslope.data._types import FloatArray
 from vesselslope.groups._columns import LABEL
 from vesselslope.groups._design import FEWEST_PATIENTS, Design, design_for
-from vesselslope.groups._means import differences, simultaneous_means
+from vesselslope.groups._means import differences, profile_means, simultaneous_means
 from vesselslope.groups._measurement import Measurement, gaps, measurement_of
+from vesselslope.groups._outcomes import USUAL_WIDTH, Outcomes, outcomes_at
 from vesselslope.groups._permutation import ALPHA, permutation_tests
 from vesselslope.groups._places import GRID, Spans, about_lesions, slid
-from vesselslope.groups._resolution import filtered
 from vesselslope.model import _parameters as check
 from vesselslope.model._axis import SharedAxis
 from vesselslope.model._estimator import DerivativeMFPCA
@@ -27,8 +28,8 @@ from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
 from vesselslope.terms._errors import InputError, counted, quote
 from vesselslope.terms._quantities import POSITION_MM
 
-# The filter's width: this share of the usual length, or so many of the coarsest group's gaps.
-_USUAL_WIDTH, _LEAST_GAPS = 0.1, 1.0
+# The doubt about detail between points holds over this many places of the grid.
+_DOUBT_REACH = 15
 # Stated, so that they hold when there is no region too.
 _REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
 _TIMING_TYPES = {"measure": str, "contrast": str, "difference": float, "p_value": float}
@@ -130,27 +131,27 @@ def compare_by_design(
     widths = {one.name: _resolution(compared, design, one) for one in smoothed.features}
     places, timing = _line_up(compared, curves, align, list(widths.values()))
 
-    outcomes, blurs = _outcomes(compared, curves, places, widths, order)
-    if not design.is_testable(outcomes).any():
+    outcomes = outcomes_at(compared, curves, places, widths, order)
+    if not design.is_testable(outcomes.tested).any():
         raise InputError(
             f"{cohort.origin}: there is no stretch where {FEWEST_PATIENTS} subjects of two groups "
             f"of {quote(design.by)} were all measured. Add {cohort.noun}s that overlap."
         )
     shape = len(design.contrasts), len(curves), len(GRID)
-    p_values = permutation_tests(design, outcomes, rng, progress).p_values.reshape(shape)
+    p_values = permutation_tests(design, outcomes.tested, rng, progress).p_values.reshape(shape)
     if align == "none" and measurement.lengths_differ:
         # What lies at the same distance in long and short curves lies at different shares of their
         # length. So a difference must also show when they are read at the same distances.
         spans = Spans.of(cohort, cohort.features[0])
         by_distance = GRID * spans.usual_length / spans.length[:, None]
         again = permutation_tests(
-            design, _outcomes(cohort, curves, by_distance, widths, order)[0], rng
+            design, outcomes_at(cohort, curves, by_distance, widths, order).tested, rng
         )
         p_values = np.maximum(p_values, again.p_values.reshape(shape).min(axis=2, keepdims=True))
     return GroupComparison(
         float(p_values.min()),
         _regions(design, cohort.features, p_values),
-        _means(design, cohort.features, outcomes, blurs, rng),
+        _means(design, cohort.features, outcomes, rng),
         cohort,
         design,
         order,
@@ -162,13 +163,11 @@ def compare_by_design(
 
 
 def _resolution(cohort: Cohort, design: Design, feature: SmoothedFeature) -> float:
-    """A width that the points of every group support: the user's own, if it is one."""
+    """A width that the points of every group support: the user's own, or else the usual one."""
     spacing = pd.Series(gaps(cohort.observations[feature.name], len(cohort)))[design.rows]
     coarsest = spacing.groupby(np.array(design.groups, object)[design.rows]).median().max()
-    usual = _USUAL_WIDTH * Spans.of(cohort, feature.name).usual_length
-    return float(
-        np.fmax(feature.width if feature.curves.is_fixed else usual, _LEAST_GAPS * coarsest)
-    )
+    usual = USUAL_WIDTH * Spans.of(cohort, feature.name).usual_length
+    return float(np.fmax(feature.width if feature.curves.is_fixed else usual, coarsest))
 
 
 def _line_up(
@@ -189,26 +188,6 @@ def _line_up(
     return about_lesions(spans, warps), timing
 
 
-def _outcomes(
-    cohort: Cohort,
-    curves: list[OwnCurves],
-    places: FloatArray,
-    widths: dict[str, float],
-    order: int,
-) -> tuple[FloatArray, FloatArray]:
-    """As in `filtered`, feature after feature, and per usual length, as the means are exported."""
-    outcomes, blurs = [], []
-    for own in curves:
-        spans, points = Spans.of(cohort, own.name), cohort.observations[own.name]
-        derivatives = rows_at(own.at(NODES, order), places) / spans.length[:, None] ** order
-        found, blur = filtered(
-            points, spans.positions(places), derivatives, widths[own.name], order
-        )
-        outcomes.append(found * spans.usual_length**order)
-        blurs.append(blur * spans.usual_length**order)
-    return np.hstack(outcomes), np.hstack(blurs)
-
-
 def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.DataFrame:
     regions = [
         (feature, contrast, GRID[start], GRID[end - 1], along[start:end].min())
@@ -220,20 +199,13 @@ def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.Da
 
 
 def _means(
-    design: Design,
-    features: list[str],
-    outcomes: FloatArray,
-    blurs: FloatArray,
-    rng: np.random.Generator,
+    design: Design, features: list[str], outcomes: Outcomes, rng: np.random.Generator
 ) -> pd.DataFrame:
-    means, reaches = simultaneous_means(design, outcomes, rng)
-    # The filter flattens a peak, so on that side the band reaches further. The mean that shows by
-    # how much is itself smoothed, hence twice as far.
-    limits = {
-        "mean": means,
-        "lower": means - reaches + 2 * np.minimum(blurs, 0),
-        "upper": means + reaches + 2 * np.maximum(blurs, 0),
-    }
+    means, reaches = simultaneous_means(design, outcomes.shown, rng)
+    # A coarse group's finer detail is borrowed from the cohort, and may be off by as much again.
+    assumed = np.abs(profile_means(design, outcomes.assumed)).reshape(-1, len(GRID))
+    reaches += maximum_filter1d(assumed, _DOUBT_REACH).reshape(reaches.shape)
+    limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
     places = pd.MultiIndex.from_product(
         [list(design.profiles), features, GRID.tolist()],
         names=["group", "feature", "position_fraction"],

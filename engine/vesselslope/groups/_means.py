@@ -11,10 +11,14 @@ from vesselslope.groups._permutation import ALPHA, N_RESAMPLES, leverage_adjuste
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Least squares on the curves that have some outcomes: each (outcomes,) flagged by `columns`.
+    """Least squares on the curves that have certain outcomes.
 
     Attributes
     ----------
+    outcomes : (outcomes,)
+        Which those are.
+    predictors, values : (M, J + C) and (M, those outcomes)
+        Zero for the other curves.
     solver : (J + C, M)
         Takes the outcomes to the coefficients of the covariates and then of the grouping.
     """
@@ -39,11 +43,27 @@ def regressions(design: Design, outcomes: FloatArray) -> list[Regression]:
 
 def differences(design: Design, outcomes: FloatArray) -> FloatArray:
     """(contrasts, outcomes) the estimated size of each contrast."""
-    contrasts = np.array(list(design.contrasts.values()))
-    sizes = np.empty((len(contrasts), outcomes.shape[1]))
+    none = np.zeros(design.others.shape[1])
+    return _estimates(
+        design, outcomes, np.array([np.r_[none, one] for one in design.contrasts.values()])
+    )
+
+
+def profile_means(design: Design, outcomes: FloatArray) -> FloatArray:
+    """(profiles, outcomes) each group's mean."""
+    return _estimates(design, outcomes, _profiles(design))
+
+
+def _profiles(design: Design) -> FloatArray:
+    average = np.eye(design.others.shape[1])[0]
+    return np.array([np.r_[average, one] for one in design.profiles.values()])
+
+
+def _estimates(design: Design, outcomes: FloatArray, combinations: FloatArray) -> FloatArray:
+    estimates = np.empty((len(combinations), outcomes.shape[1]))
     for one in regressions(design, outcomes):
-        sizes[:, one.outcomes] = contrasts @ one.solver[design.others.shape[1] :] @ one.values
-    return sizes
+        estimates[:, one.outcomes] = combinations @ one.solver @ one.values
+    return estimates
 
 
 def simultaneous_means(
@@ -54,8 +74,7 @@ def simultaneous_means(
     The band holds for all outcomes at once. With e_p patient p's part in a mean's error, its width
     is √Σe_p² times the 95% point of the largest |t| when the e_p are given random signs.
     """
-    average, starts = np.eye(design.others.shape[1])[0], patient_starts(design.patients)
-    profiles = np.array([np.r_[average, one] for one in design.profiles.values()])
+    profiles, starts = _profiles(design), patient_starts(design.patients)
     means, n_effective = np.empty((2, len(profiles), outcomes.shape[1]))
     errors = np.empty((len(profiles), len(starts), outcomes.shape[1]))
     for one in regressions(design, outcomes):

@@ -18,7 +18,7 @@ from vesselslope.terms._errors import counted
 from vesselslope.terms._quantities import describe
 
 # A difference is remarked on if it is beyond chance, and the averages are this far apart.
-_NOTABLE_RATIO = 1.1
+_NOTABLE_RATIO, _NOTABLE_NOISE_RATIO = 1.1, 1.25
 # Enough to tell a 5% chance from a larger one.
 _N_RESAMPLES = 199
 # The largest misses from a chord are left out, as they may be lesions. What remains of Gaussian
@@ -71,9 +71,9 @@ def measurement_of(cohort: Cohort, design: Design, seed: int = 0) -> Measurement
     rng, groups = np.random.default_rng(seed), np.array(design.groups, object)
     unit, differences = describe(cohort.position_name).unit, []
 
-    def differs(name: str, values: FloatArray, unit: str) -> bool:
+    def differs(name: str, values: FloatArray, unit: str, least: float = _NOTABLE_RATIO) -> bool:
         averages = pd.Series(values[design.rows]).groupby(groups[design.rows]).mean().dropna()
-        if len(averages) < 2 or averages.max() <= _NOTABLE_RATIO * averages.min():
+        if len(averages) < 2 or averages.max() <= least * averages.min():
             return False
         ranks = rankdata(values.round(12), nan_policy="omit")[:, None]
         if permutation_tests(design, ranks, rng, n_resamples=_N_RESAMPLES).p_values.min() > ALPHA:
@@ -94,7 +94,7 @@ def measurement_of(cohort: Cohort, design: Design, seed: int = 0) -> Measurement
             points = _coarsened(points, groups, is_common)
         # Noise is judged at equal spacing, where a curve's bends add as much to every group's.
         sds = _noise_sds(points, len(cohort), feature_scale=float(np.ptp(points.value)))
-        if differs(f"the noise of {label}", sds, describe(feature).unit):
+        if differs(f"the noise of {label}", sds, describe(feature).unit, _NOTABLE_NOISE_RATIO):
             extra = np.sqrt(np.nan_to_num(np.maximum(sds[_matches(sds, groups)] ** 2 - sds**2, 0)))
             noise = extra[points.curve] * rng.standard_normal(len(points.value))
             points = replace(points, value=points.value + noise)

@@ -13,7 +13,7 @@ from vesselslope.alignment._lesion import MAIN
 from vesselslope.alignment._warps import Warps, rows_at
 from vesselslope.data._cohort import Cohort, Domain
 from vesselslope.data._types import BoolArray, FloatArray
-from vesselslope.groups._resolution import fixed_filter, is_seen
+from vesselslope.groups._resolution import filter_each
 
 GRID = np.linspace(0, 1, 101)
 _N_KNOTS, _ROUNDS = 9, 8
@@ -92,11 +92,9 @@ def slid(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
 def _slopes(cohort: Cohort, feature: str, width: float) -> FloatArray:
     """(N, G) along each curve's own [0, 1]; NaN where it was not seen."""
     points, places = cohort.observations[feature], Spans.of(cohort, feature).positions(GRID)
-    slopes, seen = np.full(places.shape, np.nan), is_seen(points, places)
-    for curve in np.flatnonzero(seen.any(axis=1)).tolist():
-        one, at = points.of_curve(curve), seen[curve]
-        slopes[curve, at] = fixed_filter(one.position, one.value[None], places[curve, at], width, 1)
-    return slopes
+    return np.asarray(
+        filter_each(points, points.value[None], places, np.full(len(places), width), 1)[0], float
+    )
 
 
 def _unexplained(values: FloatArray, template: FloatArray, seen: BoolArray) -> FloatArray:

@@ -20,32 +20,44 @@ from scipy.linalg import solveh_banded
 from vesselslope.data._cohort import Observations
 from vesselslope.data._types import BoolArray, FloatArray
 
-# Of the equivalent kernel (Silverman 1984), at half its height.
-_WIDTH_PER_BANDWIDTH = 3.31
-_THIRD_DIFFERENCE = (-1, 3, -3, 1)
+# By m, the width of the equivalent kernel (Silverman 1984) at half its height.
+_WIDTH_PER_BANDWIDTH = {2: 2.87, 3: 3.31}
 _CELLS_PER_WIDTH, _MOST_CELLS = 10, 2000
 
 
-def filtered(
-    points: Observations, places: FloatArray, own: FloatArray, width: float, order: int
-) -> tuple[FloatArray, FloatArray]:
-    """(N, G) each Y, NaN where its curve was not seen, and (G,) what F takes off the mean.
-
-    Each curve is read at its own (N, G) `places`, where its own smooth has the derivatives `own`.
-    """
+def tested_outcomes(
+    points: Observations, own: FloatArray, places: FloatArray, width: float, order: int
+) -> FloatArray:
+    """(N, G) each Y at its curve's own `places`, where its own smooth has the derivatives `own`."""
     seen = is_seen(points, places)
     counts, grid = np.maximum(seen.sum(axis=0), 1), np.arange(places.shape[1])
     anywhere = seen.any(axis=0)
     mean = np.interp(grid, grid[anywhere], (np.sum(own * seen, axis=0) / counts)[anywhere])
-    departures, shared = np.full((2, *places.shape), np.nan)
-    for curve in np.flatnonzero(seen.any(axis=1)).tolist():
-        one, at = points.of_curve(curve), seen[curve]
-        reference = _integrated(mean, places[curve], one.position, order)
-        values = np.array([one.value - reference, reference])
-        found = fixed_filter(one.position, values, places[curve, at], width, order)
-        departures[curve, at], shared[curve, at] = found
-    filtered_mean = np.nansum(shared, axis=0) / counts
-    return departures + filtered_mean, mean - filtered_mean
+    reference = np.concatenate(
+        [_integrated(mean, at, points.of_curve(i).position, order) for i, at in enumerate(places)]
+    )
+    values = np.array([points.value - reference, reference])
+    departures, shared = filter_each(points, values, places, np.full(len(places), width), order)
+    return np.asarray(departures + np.nansum(shared, axis=0) / counts, float)
+
+
+def filter_each(
+    points: Observations,
+    values: FloatArray,
+    places: FloatArray,
+    widths: FloatArray,
+    order: int,
+    m: int = 2,
+) -> FloatArray:
+    """(R, N, G) F of (R, M) values at the points, with (N,) widths; NaN beyond a curve's ends."""
+    seen, found = is_seen(points, places), np.full((len(values), *places.shape), np.nan)
+    bounds = points.curve.searchsorted(np.arange(len(places) + 1))
+    for curve in np.flatnonzero(seen.any(axis=1)):
+        rows, at = slice(bounds[curve], bounds[curve + 1]), seen[curve]
+        found[:, curve, at] = fixed_filter(
+            points.position[rows], values[:, rows], places[curve, at], widths[curve], order, m
+        )
+    return found
 
 
 def is_seen(points: Observations, places: FloatArray) -> BoolArray:
@@ -56,22 +68,23 @@ def is_seen(points: Observations, places: FloatArray) -> BoolArray:
 
 
 def fixed_filter(
-    position: FloatArray, values: FloatArray, at: FloatArray, width: float, order: int
+    position: FloatArray, values: FloatArray, at: FloatArray, width: float, order: int, m: int = 2
 ) -> FloatArray:
-    """(R, G) F of (R, M) values: the derivative of the f that minimises ∫ (y - f)² + b⁶ ∫ f‴².
+    """(R, G) F of (R, M) values: the derivative of the f that minimises ∫ (y - f)² + b^2m ∫ f^(m)².
 
-    It is solved on even cells, each with the average of the joined-up curve y over it.
+    It is solved on even cells, each with the average of the joined-up curve y over it. A low m keeps
+    a peak from ringing; it is raised if the order needs that.
     """
-    length = position[-1] - position[0]
-    n_cells = int(np.clip(_CELLS_PER_WIDTH * length / width, len(_THIRD_DIFFERENCE), _MOST_CELLS))
+    m, length = max(order + 1, m), position[-1] - position[0]
+    n_cells = int(np.clip(_CELLS_PER_WIDTH * length / width, m + 2, _MOST_CELLS))
     edges, step = np.linspace(position[0], position[-1], n_cells + 1, retstep=True)
     nodes = np.union1d(position, edges)
     joined = np.array([np.interp(nodes, position, one) for one in values])
     areas = (joined[:, 1:] + joined[:, :-1]) / 2 * np.diff(nodes)
     averages = np.add.reduceat(areas, nodes.searchsorted(edges[:-1]), axis=1) / step
 
-    bandwidth = min(width / _WIDTH_PER_BANDWIDTH, length)
-    system = (bandwidth / step) ** 6 * _penalty_bands(n_cells)
+    bandwidth = min(width / _WIDTH_PER_BANDWIDTH[m], length)
+    system = (bandwidth / step) ** (2 * m) * _penalty_bands(n_cells, m)
     system[0] += 1
     smooth = solveh_banded(system, averages.T, lower=True, check_finite=False).T
     # Each difference lies half a cell further on. Two more at each end reach the edge.
@@ -82,12 +95,12 @@ def fixed_filter(
 
 
 @lru_cache(maxsize=512)
-def _penalty_bands(size: int) -> FloatArray:
-    """(4, size) the lower bands of D'D, for third differences D."""
-    bands = np.zeros((len(_THIRD_DIFFERENCE), size))
-    for row, entry in enumerate(_THIRD_DIFFERENCE):
-        for lag, other in enumerate(_THIRD_DIFFERENCE[row:]):
-            bands[lag, row : row + size - 3] += entry * other
+def _penalty_bands(size: int, order: int) -> FloatArray:
+    """(order + 1, size) the lower bands of D'D, for differences D of that order."""
+    stencil, bands = np.diff(np.eye(order + 1), order)[:, 0], np.zeros((order + 1, size))
+    for row, entry in enumerate(stencil):
+        for lag, other in enumerate(stencil[row:]):
+            bands[lag, row : row + size - order] += entry * other
     return bands
 
 

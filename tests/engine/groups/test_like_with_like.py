@@ -30,7 +30,9 @@ def weekly(slopes, rng, **facts):
 def test_the_filter_has_a_smoothing_spline_s_response(order):
     x, at, width = np.linspace(0, 100, 2001), np.linspace(30, 70, 9), 8.0
     for wave in (0.1, 0.3, 0.5):
-        passed = 1 / (1 + (wave * width / 3.31) ** 6)
+        passed = 1 / (
+            1 + ((wave * width / 3.31) ** 6 if order == 2 else (wave * width / 2.87) ** 4)
+        )
         expected = passed * wave**order * np.sin(wave * at + order * np.pi / 2)
         found = fixed_filter(x, np.sin(wave * x)[None], at, width, order)[0]
         np.testing.assert_allclose(found, expected, atol=0.05 * wave**order)
@@ -71,7 +73,7 @@ def test_means_are_per_mm_times_the_median_length():
     study = VesselStudy(Arm(length=100, drop=0), Arm(length=50, drop=0))
     groups = compared(study)
     np.testing.assert_allclose(groups.means.groupby("group")["mean"].mean(), -0.075, rtol=0.12)
-    assert groups.resolution == {"qfr": pytest.approx(7.5)}
+    assert groups.resolution == {"qfr": pytest.approx(0.09 * 75)}
     model = vs.DerivativeMFPCA(smoothing="4 mm")
     assert vs.compare_groups(groups.cohort, model=model).resolution["qfr"] == pytest.approx(4, 0.01)
 
