@@ -137,7 +137,7 @@ def draw_groups(space: Workspace) -> None:
             groups = result.compare_groups(progress)
         said.markdown(f"**{safe.markdown(groups_sentence(groups))}**")
         chart(groups_figure(groups), "groups chart")
-        if remarks := groups.measurement.notes:
+        if remarks := groups.warnings:
             st.warning(safe.markdown(" ".join(remarks)))
         note(" ".join([method_note(groups), *(one for one in groups.notes if one not in remarks)]))
     if cohort.is_coronary:

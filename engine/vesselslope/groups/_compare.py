@@ -16,20 +16,24 @@ from vesselslope.data._runs import run_edges
 from vesselslope.data._types import FloatArray
 from vesselslope.groups._columns import LABEL
 from vesselslope.groups._design import FEWEST_PATIENTS, Design, design_for
-from vesselslope.groups._means import differences, profile_means, simultaneous_means
-from vesselslope.groups._measurement import Measurement, gaps, measurement_of
-from vesselslope.groups._outcomes import USUAL_WIDTH, Outcomes, outcomes_at
+from vesselslope.groups._evening import gaps
+from vesselslope.groups._means import simultaneous_means
+from vesselslope.groups._measurement import Measurement, measurement_of
+from vesselslope.groups._outcomes import Outcomes, outcomes_at
 from vesselslope.groups._permutation import ALPHA, permutation_tests
 from vesselslope.groups._places import GRID, Spans, about_lesions, slid
+from vesselslope.groups._regression import estimates
+from vesselslope.groups._resolution import USUAL_WIDTH
 from vesselslope.model import _parameters as check
 from vesselslope.model._axis import SharedAxis
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
 from vesselslope.terms._errors import InputError, counted, quote
-from vesselslope.terms._quantities import POSITION_MM
+from vesselslope.terms._quantities import POSITION_MM, describe
 
 # The doubt about detail between points holds over this many places of the grid.
 _DOUBT_REACH = 15
+_FEW_PATIENTS = 10
 # Stated, so that they hold when there is no region too.
 _REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
 _TIMING_TYPES = {"measure": str, "contrast": str, "difference": float, "p_value": float}
@@ -74,13 +78,30 @@ class GroupComparison:
         return self.design.adjust
 
     @property
+    def warnings(self) -> list[str]:
+        """How the groups' measurement could have made a finding."""
+        if not (self.measurement.rough and next(iter(self.axes.values())).is_aligned):
+            return self.measurement.notes
+        rough = " and ".join(describe(name).label for name in self.measurement.rough)
+        return [
+            *self.measurement.notes,
+            f"Some groups are rougher in {rough}. If that is noise, lining up can make a false "
+            "difference of it, so compare without lining up too.",
+        ]
+
+    @property
     def notes(self) -> list[str]:
         """Who was left out, and how to read the result."""
-        notes = self.design.notes + self.measurement.notes
+        notes = self.design.notes + self.warnings
+        if (fewest := self.design.n_seen(np.zeros((len(self.cohort), 1))).min()) < _FEW_PATIENTS:
+            notes.append(
+                f"One group has only {fewest} subjects. If it also varies more than the others, the "
+                "chance of a false finding is somewhat above 5%."
+            )
         if self.means["mean"].isna().any():
             notes.append(
-                f"Where fewer than {FEWEST_PATIENTS} of a group were seen, it is left blank and "
-                "not tested."
+                f"A group is left blank, and not tested, where fewer than {FEWEST_PATIENTS} of it "
+                "were seen or its mean cannot be told."
             )
         return notes
 
@@ -125,7 +146,7 @@ def compare_by_design(
     if align != "none":
         require_dense(cohort)
     # A warp follows a curve's noise and depends on its spacing, which no filter can undo.
-    compared = cohort if align == "none" else measurement.evened
+    compared = measurement.rounded if align == "none" else measurement.evened
     smoothed = model._smooth(compared)
     curves = own_curves(compared, smoothed)
     widths = {one.name: _resolution(compared, design, one) for one in smoothed.features}
@@ -139,15 +160,21 @@ def compare_by_design(
         )
     shape = len(design.contrasts), len(curves), len(GRID)
     p_values = permutation_tests(design, outcomes.tested, rng, progress).p_values.reshape(shape)
-    if align == "none" and measurement.lengths_differ:
-        # What lies at the same distance in long and short curves lies at different shares of their
-        # length. So a difference must also show when they are read at the same distances.
-        spans = Spans.of(cohort, cohort.features[0])
-        by_distance = GRID * spans.usual_length / spans.length[:, None]
-        again = permutation_tests(
-            design, outcomes_at(cohort, curves, by_distance, widths, order).tested, rng
-        )
-        p_values = np.maximum(p_values, again.p_values.reshape(shape).min(axis=2, keepdims=True))
+    timing_tests = _timing_tests(design, timing, rng)
+    # What lies at the same distance in long and short curves lies at different shares of their
+    # length. So a difference in shares must also show in distances.
+    spans = Spans.of(compared, cohort.features[0])
+    for origin in _origins(measurement, spans):
+        if align == "none":
+            by_distance = spans.unit(origin[:, None] + GRID * spans.usual_length)
+            tested = outcomes_at(compared, curves, by_distance, widths, order).tested
+            again = permutation_tests(design, tested, rng).p_values.reshape(shape)
+            p_values = np.maximum(p_values, again.min(axis=2, keepdims=True))
+        elif align == "elastic":
+            delays = spans.positions(places).mean(axis=1) - origin
+            again = permutation_tests(design, delays[:, None], rng).p_values[:, 0]
+            least = timing_tests["contrast"].map(dict(zip(design.contrasts, again, strict=True)))
+            timing_tests["p_value"] = np.maximum(timing_tests["p_value"], least)
     return GroupComparison(
         float(p_values.min()),
         _regions(design, cohort.features, p_values),
@@ -156,10 +183,18 @@ def compare_by_design(
         design,
         order,
         {name: _axis(Spans.of(cohort, name), align) for name in cohort.features},
-        _timing_tests(design, timing, rng),
+        timing_tests,
         widths,
         measurement,
     )
+
+
+def _origins(measurement: Measurement, spans: Spans) -> list[FloatArray]:
+    """(N,) each of what distances could be counted from, if the groups' ends differ."""
+    origins = [spans.start] if measurement.lengths_differ else []
+    if measurement.starts_differ:
+        origins.append(np.full_like(spans.start, np.median(spans.start)))
+    return origins
 
 
 def _resolution(cohort: Cohort, design: Design, feature: SmoothedFeature) -> float:
@@ -201,10 +236,17 @@ def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.Da
 def _means(
     design: Design, features: list[str], outcomes: Outcomes, rng: np.random.Generator
 ) -> pd.DataFrame:
-    means, reaches = simultaneous_means(design, outcomes.shown, rng)
-    # A coarse group's finer detail is borrowed from the cohort, and may be off by as much again.
-    assumed = np.abs(profile_means(design, outcomes.assumed)).reshape(-1, len(GRID))
-    reaches += maximum_filter1d(assumed, _DOUBT_REACH).reshape(reaches.shape)
+    means, reaches = simultaneous_means(design, outcomes.shown, rng, len(features))
+
+    def size_nearby(detail: FloatArray) -> FloatArray:
+        averages = estimates(design, detail, design.profiles.values(), is_mean=True).values
+        sizes = np.abs(np.nan_to_num(averages)).reshape(-1, len(GRID))
+        return maximum_filter1d(sizes, _DOUBT_REACH).reshape(means.shape)
+
+    # Own smooths borrow fine detail from the cohort's mean, whose error the curves' spread cannot
+    # show. That may double a band, and where the points are coarse it may all be wrong.
+    borrowed = np.minimum(size_nearby(outcomes.shown - outcomes.tested), reaches)
+    reaches = reaches + np.maximum(borrowed, size_nearby(outcomes.assumed))
     limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
     places = pd.MultiIndex.from_product(
         [list(design.profiles), features, GRID.tolist()],
@@ -219,13 +261,14 @@ def _timing_tests(
     rows = []
     if timing:
         values = np.column_stack(list(timing.values()))
-        sizes, is_testable = differences(design, values), design.is_testable(values)
+        sizes = estimates(design, values, design.contrasts.values(), is_mean=False).values
+        is_testable = design.is_testable(values)
         p_values = permutation_tests(design, values, rng).p_values
         rows = [
             (measure, contrast, sizes[k, index], p_values[k, index])
             for index, measure in enumerate(timing)
             for k, contrast in enumerate(design.contrasts)
-            if is_testable[k, index]
+            if is_testable[k, index] and np.isfinite(sizes[k, index])
         ]
     return pd.DataFrame(rows, columns=list(_TIMING_TYPES)).astype(_TIMING_TYPES)
 

@@ -1,99 +1,53 @@
-"""Each group's mean at the average covariates, from the curves that were seen at each place."""
-
-from dataclasses import dataclass
+"""Each group's mean, with a band that holds at every place at once."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from vesselslope.data._types import BoolArray, FloatArray
+from vesselslope.data._types import FloatArray
 from vesselslope.groups._design import FEWEST_PATIENTS, Design
-from vesselslope.groups._permutation import ALPHA, N_RESAMPLES, leverage_adjusted, patient_starts
+from vesselslope.groups._permutation import ALPHA, N_RESAMPLES
+from vesselslope.groups._regression import estimates
 
-
-@dataclass(frozen=True, eq=False)
-class Regression:
-    """Least squares on the curves that have certain outcomes.
-
-    Attributes
-    ----------
-    outcomes : (outcomes,)
-        Which those are.
-    predictors, values : (M, J + C) and (M, those outcomes)
-        Zero for the other curves.
-    solver : (J + C, M)
-        Takes the outcomes to the coefficients of the covariates and then of the grouping.
-    """
-
-    outcomes: BoolArray
-    predictors: FloatArray
-    solver: FloatArray
-    values: FloatArray
-
-
-def regressions(design: Design, outcomes: FloatArray) -> list[Regression]:
-    """One for each set of curves that has some of the outcomes. A missing value is NaN."""
-    values, predictors = outcomes[design.rows], np.hstack([design.others, design.tested])
-    patterns, pattern_of = np.unique(np.isfinite(values), axis=1, return_inverse=True)
-    found = []
-    for index, seen in enumerate(patterns.T):
-        chosen, present = pattern_of.ravel() == index, predictors * seen[:, None]
-        solver = np.linalg.pinv(present)
-        found.append(Regression(chosen, present, solver, np.nan_to_num(values[:, chosen])))
-    return found
-
-
-def differences(design: Design, outcomes: FloatArray) -> FloatArray:
-    """(contrasts, outcomes) the estimated size of each contrast."""
-    none = np.zeros(design.others.shape[1])
-    return _estimates(
-        design, outcomes, np.array([np.r_[none, one] for one in design.contrasts.values()])
-    )
-
-
-def profile_means(design: Design, outcomes: FloatArray) -> FloatArray:
-    """(profiles, outcomes) each group's mean."""
-    return _estimates(design, outcomes, _profiles(design))
-
-
-def _profiles(design: Design) -> FloatArray:
-    average = np.eye(design.others.shape[1])[0]
-    return np.array([np.r_[average, one] for one in design.profiles.values()])
-
-
-def _estimates(design: Design, outcomes: FloatArray, combinations: FloatArray) -> FloatArray:
-    estimates = np.empty((len(combinations), outcomes.shape[1]))
-    for one in regressions(design, outcomes):
-        estimates[:, one.outcomes] = combinations @ one.solver @ one.values
-    return estimates
+# Variances are pooled over about this many neighbouring outcomes.
+_POOLING = 5.0
+# A resample of a few like patients could otherwise have no spread at all.
+_LEAST_VARIANCE_SHARE = 0.01
 
 
 def simultaneous_means(
-    design: Design, outcomes: FloatArray, rng: np.random.Generator
+    design: Design, outcomes: FloatArray, rng: np.random.Generator, n_features: int = 1
 ) -> tuple[FloatArray, FloatArray]:
-    """(profiles, outcomes) each mean, and half its 95% band's width; NaN where too few were seen.
+    """(profiles, outcomes) each mean, and half its band's width; NaN where too few were seen.
 
-    The band holds for all outcomes at once. With e_p patient p's part in a mean's error, its width
-    is √Σe_p² times the 95% point of the largest |t| when the e_p are given random signs.
+    The outcomes are `n_features` runs of neighbouring places.
     """
-    profiles, starts = _profiles(design), patient_starts(design.patients)
-    means, n_effective = np.empty((2, len(profiles), outcomes.shape[1]))
-    errors = np.empty((len(profiles), len(starts), outcomes.shape[1]))
-    for one in regressions(design, outcomes):
-        weights, leverage = profiles @ one.solver, np.sum(one.predictors * one.solver.T, axis=1)
-        residuals = one.values - one.predictors @ (one.solver @ one.values)
-        adjusted = leverage_adjusted(design.patients, weights, leverage)
-        errors[..., one.outcomes] = np.add.reduceat(adjusted[..., None] * residuals, starts, axis=1)
-        means[:, one.outcomes] = weights @ one.values
-        by_patient = np.add.reduceat(weights, starts, axis=1)
-        n_effective[:, one.outcomes] = 1 / np.maximum(np.sum(by_patient**2, 1, keepdims=True), 1e-9)
-    is_shown = design.n_seen(outcomes) >= FEWEST_PATIENTS
-    reaches = np.full_like(means, np.nan)
-    for index, shown in enumerate(is_shown):
-        shares = errors[index][:, shown]
-        variance = np.sum(shares**2, axis=0)
-        flipped = rng.choice([-1.0, 1.0], (N_RESAMPLES, len(shares))) @ shares
-        spread = np.maximum(
-            variance - flipped**2 / n_effective[index, shown], 0.01 * variance + 1e-300
-        )
-        largest = np.max(np.abs(flipped) / np.sqrt(spread), axis=1, initial=0)
-        reaches[index, shown] = np.quantile(largest, 1 - ALPHA) * np.sqrt(variance)
-    return np.where(is_shown, means, np.nan), reaches
+    found = estimates(design, outcomes, design.profiles.values(), is_mean=True)
+    means = found.values
+    is_shown = (design.n_seen(outcomes) >= FEWEST_PATIENTS) & np.isfinite(means)
+    each = zip(np.where(is_shown[:, None], found.errors, 0), found.n_effective, strict=True)
+    reaches = [_reach(errors, n_effective, n_features, rng) for errors, n_effective in each]
+    return np.where(is_shown, means, np.nan), np.where(is_shown, reaches, np.nan)
+
+
+def _reach(
+    errors: FloatArray, n_effective: FloatArray, n_features: int, rng: np.random.Generator
+) -> FloatArray:
+    """(outcomes,) √Σe² times the 95% point of the largest |t|, by a bootstrap of the patients.
+
+    `errors` is (patients, outcomes) e, each one's part in a mean's error. Unlike random signs, the
+    bootstrap keeps their skew, which a lesion in a few vessels makes strong.
+    """
+
+    def pooled(variances: FloatArray) -> FloatArray:
+        # Where no sampled lesion happens to lie, both a mean and its spread come out too small.
+        runs = variances.reshape(*variances.shape[:-1], n_features, -1)
+        return np.maximum(runs, gaussian_filter1d(runs, _POOLING)).reshape(variances.shape)
+
+    sizes = np.abs(errors).sum(axis=1)
+    errors = errors[sizes >= 1e-9 * sizes.max()]  # the group's own patients
+    times_drawn = rng.multinomial(len(errors), np.full(len(errors), 1 / len(errors)), N_RESAMPLES)
+    variance, shifts = np.sum(errors**2, axis=0), times_drawn @ errors
+    spreads = times_drawn @ errors**2 - shifts**2 / n_effective
+    spreads = pooled(np.maximum(spreads, _LEAST_VARIANCE_SHARE * variance + 1e-300))
+    largest = np.max(np.abs(shifts) / np.sqrt(spreads), axis=1)
+    return np.asarray(np.quantile(largest, 1 - ALPHA) * np.sqrt(pooled(variance)), float)

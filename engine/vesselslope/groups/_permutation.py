@@ -10,11 +10,10 @@ a t is the share of resamples, the study itself included, whose largest |t| over
 outcomes is at least as large. That controls the family-wise error (Westfall and Young 1993).
 
 Shuffling the patients' groups is exact if the groups are alike, and nearly so if only their means
-are. It fails where a small group varies more than the rest. So a small group's t must also pass
-resamples that give each patient's grouping a random sign (Hemerik, Goeman and Finos 2020).
+are. It fails where a small group varies more than the rest. So where a group is small, t must also
+pass the test in `_welch`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,13 +24,19 @@ from scipy.sparse import csr_array
 from vesselslope.data._parallel import Progress
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.groups._design import Design
+from vesselslope.groups._regression import (
+    estimates,
+    leverage_adjusted,
+    patient_starts,
+    regressions,
+)
+from vesselslope.groups._welch import welch_p_values
 
 ALPHA = 0.05
 N_RESAMPLES = 999
 _NUMBERS_PER_BATCH = 1 << 15
-# A group is small below this many patients. No claim rests on a p-value above the second number.
-_SMALL_GROUP, _WORTH_CHECKING = 15, 0.5
-_MOST_LEVERAGE = 0.9
+# A group is small below this many patients.
+_SMALL_GROUP = 15
 _Numbers = NDArray[np.floating[Any]]
 
 
@@ -51,55 +56,52 @@ def permutation_tests(
     n_resamples: int = N_RESAMPLES,
 ) -> Tests:
     """`outcomes` has a row for each curve of the cohort, and NaN where a curve was not seen."""
-    is_testable, residuals = design.is_testable(outcomes), _null_residuals(design, outcomes)
-    observed = _statistics(design, design.tested[None], residuals)[0] * is_testable
+    contrasts = estimates(design, outcomes, design.contrasts.values(), is_mean=False)
+    is_testable = design.is_testable(outcomes) & np.isfinite(contrasts.values)
+    completed = _completed(design, outcomes)
+    observed = _statistics(design, design.tested[None], completed)[0] * is_testable
     # Single precision is ample for the resamples, and twice as fast.
-    scaled = (residuals / np.maximum(residuals.std(axis=0), 1e-300)).astype(np.float32)
-    # What the covariates leave of the grouping is resampled (Smith's method). The groups themselves
+    scaled = (completed / np.maximum(completed.std(axis=0), 1e-300)).astype(np.float32)
+    # What the covariates leave of the grouping is shuffled (Smith's method). The groups themselves
     # would lose their confounding, and give steadier statistics than the observed ones.
-    tested = _without_others(design, design.tested)
-    batch = max(_NUMBERS_PER_BATCH // (len(observed) * len(residuals)), 1)
-
-    def p_values(resample: Callable[[int], FloatArray]) -> FloatArray:
-        largest = []
-        for done in range(0, n_resamples, batch):
-            statistics = _statistics(design, resample(min(batch, n_resamples - done)), scaled)
-            largest.append(np.max(np.abs(statistics) * is_testable, axis=(1, 2)))
-            if progress:
-                progress(done / n_resamples)
-        smaller = np.sort(np.concatenate(largest)).searchsorted(np.abs(observed) * (1 - 1e-5))
-        return np.asarray((n_resamples - smaller + 1) / (n_resamples + 1), float)
-
-    def flipped(count: int) -> FloatArray:
-        signs = rng.choice([-1.0, 1.0], (count, design.patients[-1] + 1))
-        return np.asarray(tested * signs[:, design.patients, None], float)
-
-    found = p_values(lambda count: tested[_shuffles(design, count, rng)])
-    is_small = ~design.is_testable(outcomes, _SMALL_GROUP)
-    if np.any(is_small & (found < _WORTH_CHECKING)):
-        found = np.maximum(found, is_small * p_values(flipped))
-    return Tests(observed, found)
+    tested, largest = _without_others(design, design.tested), []
+    batch = max(_NUMBERS_PER_BATCH // (len(observed) * len(completed)), 1)
+    for done in range(0, n_resamples, batch):
+        shuffles = _shuffles(design, min(batch, n_resamples - done), rng)
+        statistics = np.abs(_statistics(design, tested[shuffles], scaled))
+        largest.append(np.max(statistics * is_testable, axis=(1, 2)))
+        if progress:
+            progress(done / n_resamples)
+    n_smaller = np.sort(np.concatenate(largest)).searchsorted(np.abs(observed) * (1 - 1e-5))
+    p_values = (n_resamples - n_smaller + 1) / (n_resamples + 1)
+    if (is_small := is_testable & ~design.is_testable(outcomes, _SMALL_GROUP)).any():
+        p_values = np.maximum(p_values, is_small * welch_p_values(design, contrasts, is_testable))
+    return Tests(observed, p_values)
 
 
-def _null_residuals(design: Design, outcomes: FloatArray) -> FloatArray:
-    """(M, outcomes) what the covariates leave, with zero for a curve that was not seen.
+def _completed(design: Design, outcomes: FloatArray) -> FloatArray:
+    """(M, outcomes) without gaps, and less the covariates' part.
 
-    The others of its group are scaled up for it, so a group's average is that of the curves seen.
+    Each is its group's effect, as estimated from the curves seen, plus a residual. That is zero for
+    a curve that was not seen, and the rest of its group are scaled up to keep the standard error.
     """
     values = outcomes[design.rows]
-    seen, residuals = np.isfinite(values), _without_others(design, np.nan_to_num(values))
+    level = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
+    completed = values - level
     group = np.unique(np.array(design.groups, object)[design.rows], return_inverse=True)[1]
-    for column in np.flatnonzero(~seen.all(axis=0)):
-        rows = seen[:, column]
-        known, others = values[rows, column], design.others[rows]
-        share_seen = np.bincount(group, rows) / np.bincount(group)
-        residuals[:, column] = 0
-        residuals[rows, column] = known - others @ np.linalg.lstsq(others, known)[0]
-        residuals[rows, column] /= share_seen[group[rows]]
-    residuals = _without_others(design, residuals)
+    for one in regressions(design, outcomes - level):
+        if not one.seen.all():
+            scales = np.bincount(group) / np.maximum(np.bincount(group, one.seen), 1)
+            effects = design.tested @ one.solver[design.others.shape[1] :] @ one.values
+            residuals = _without_others(design, one.residuals * scales[group, None])
+            residuals -= (
+                design.tested
+                @ np.linalg.lstsq(_without_others(design, design.tested), residuals)[0]
+            )
+            completed[:, one.outcomes] = effects + residuals
+    completed = _without_others(design, completed)
     # An outcome that does not vary can show nothing, and its rounding errors must not seem to.
-    varies = residuals.std(axis=0) > 1e-9 * np.abs(np.nan_to_num(values)).max(axis=0)
-    return np.asarray(residuals * varies, float)
+    return np.asarray(completed * (completed.std(axis=0) > 1e-9 * np.abs(level)), float)
 
 
 def _without_others(design: Design, values: FloatArray) -> FloatArray:
@@ -153,19 +155,6 @@ def _statistics(design: Design, tested: FloatArray, outcomes: _Numbers) -> Float
         beta * (f.mT @ f @ beta - 2 * f_times_a), axis=2
     )
     return np.asarray(contrasts @ coefficients / np.sqrt(np.maximum(variances, 1e-300)), float)
-
-
-def patient_starts(patients: IntArray) -> IntArray:
-    return np.flatnonzero(np.diff(patients, prepend=-1))
-
-
-def leverage_adjusted(patients: IntArray, weights: FloatArray, leverage: FloatArray) -> FloatArray:
-    """(..., K, M) weights for residuals, which are too small since a patient pulls the fit along.
-
-    With one curve each and two groups, they give Welch's standard error.
-    """
-    pull = np.minimum(np.add.reduceat(leverage, patient_starts(patients), axis=-1), _MOST_LEVERAGE)
-    return np.asarray(weights / np.sqrt(1 - pull)[..., None, patients], float)
 
 
 def _patient_sums(patients: IntArray, weights: FloatArray, values: _Numbers) -> _Numbers:

@@ -20,6 +20,8 @@ from scipy.linalg import solveh_banded
 from vesselslope.data._cohort import Observations
 from vesselslope.data._types import BoolArray, FloatArray
 
+# The filter's width where the points allow it, as a share of the usual length.
+USUAL_WIDTH = 0.09
 # By m, the width of the equivalent kernel (Silverman 1984) at half its height.
 _WIDTH_PER_BANDWIDTH = {2: 2.87, 3: 3.31}
 _CELLS_PER_WIDTH, _MOST_CELLS = 10, 2000
@@ -72,7 +74,7 @@ def fixed_filter(
 ) -> FloatArray:
     """(R, G) F of (R, M) values: the derivative of the f that minimises ∫ (y - f)² + b^2m ∫ f^(m)².
 
-    It is solved on even cells, each with the average of the joined-up curve y over it. A low m keeps
+    It is solved on even cells, each with the joined-up curve's average over it. A low m keeps
     a peak from ringing; it is raised if the order needs that.
     """
     m, length = max(order + 1, m), position[-1] - position[0]

@@ -1,5 +1,7 @@
 """Groups that were measured differently, or that differ only in timing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ import vesselslope as vs
 from support import long_table, vessels
 from vesselslope.groups._columns import number_text
 from vesselslope.groups._design import design_for
-from vesselslope.groups._measurement import gaps, measurement_of
+from vesselslope.groups._evening import gaps
+from vesselslope.groups._measurement import measurement_of
 from vesselslope.groups._permutation import permutation_tests
 from vesselslope.groups._resolution import fixed_filter
 from vesselslope.simulation._unlike_groups import EFFECT_STUDIES, NULL_STUDIES, Arm, VesselStudy
@@ -192,3 +195,46 @@ def test_missing_labels_are_no_class(missing):
         "b",
         "",
     }
+
+
+def test_adjusted_means_hold_where_whole_sites_have_stopped():
+    rng, site = np.random.default_rng(0), np.repeat(list("xyz"), 14)
+    values = 80 + WEEKS + rng.normal(0, 0.3, (42, 13))
+    values[np.ix_(site != "x", WEEKS > 12)] = np.nan
+    facts = {"labels": ["a", "b"] * 21, "covariates": {"site": site}, "position_name": "week"}
+    groups = vs.compare_groups(vs.Cohort.from_arrays({"y": values}, WEEKS, **facts), adjust="site")
+    np.testing.assert_allclose(groups.means["mean"], 24, rtol=0.3)
+
+
+def test_one_group_s_effect_does_not_leak_through_a_covariate_and_gaps():
+    rng, group = np.random.default_rng(0), np.repeat(list("abc"), 20)
+    alarms = []
+    for _ in range(30):
+        age = rng.normal(60, 5, 60) + 8 * (group == "c")
+        y = rng.normal(size=(60, 3)) + 30 * (group == "c")[:, None]
+        y[(group == "b") & (age > 61)] = np.nan
+        cohort = weekly(np.ones(60), rng, labels=group, covariates={"age": age})
+        tests = permutation_tests(design_for(cohort, "label", ["age"]), y, rng, n_resamples=199)
+        alarms.append(tests.p_values[0].min() <= 0.05)
+        assert tests.p_values[1].max() < 0.02
+    assert np.mean(alarms) < 0.15
+
+
+def test_coarser_rounding_and_a_later_start_are_no_finding():
+    cohort = VesselStudy(Arm(noise=0.001), Arm(noise=0.001)).draw(np.random.default_rng(0))
+    points = cohort.observations["qfr"]
+    in_b = points.curve >= 30
+    rounded = replace(points, value=np.where(in_b, points.value.round(2), points.value))
+    groups = vs.compare_groups(replace(cohort, observations={"qfr": rounded}))
+    assert groups.p_value > 0.05
+    assert "the rounding of QFR (0.001 in A, 0.01 in B)" in groups.measurement.differences
+    late = points.where(~in_b | (points.position > 15))
+    assert vs.compare_groups(replace(cohort, observations={"qfr": late})).p_value > 0.05
+
+
+def test_rounding_error_is_no_finding():
+    rng = np.random.default_rng(0)
+    values = rng.normal(50, 5, (40, 1)) + rng.normal(1, 0.3, (40, 1)) * WEEKS
+    values[20:, 1::2] = np.nan
+    cohort = vs.Cohort.from_arrays({"y": values}, WEEKS, labels=np.arange(40) // 20)
+    assert vs.compare_groups(cohort, model=vs.DerivativeMFPCA(order=2)).p_value == 1

@@ -1,0 +1,96 @@
+"""How each curve was measured, and copies of the curves that are measured as the worst group's are.
+
+Each curve is given a match in the worst group, of the same rank. `groups` is (N,) each curve's
+group, or empty if it takes no part.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+
+from vesselslope.data._cohort import Observations
+from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.smoothing._noise import chord_misses
+
+Groups = NDArray[np.object_]
+# The largest misses from a chord are left out, as they may be lesions, and more of a long chord's.
+# Each pair is the share kept, and the share of a Gaussian's variance that those have.
+_SHORT_CHORDS, _LONG_CHORDS = (0.8, 0.4377), (0.6, 0.2146)
+_ROUNDING_STEPS = 10.0 ** np.arange(-6, 1)
+
+
+def gaps(points: Observations, n_curves: int) -> FloatArray:
+    """(N,) each curve's average distance between points; NaN with fewer than two."""
+    counts, spans = points.counts(n_curves), np.ptp(points.extent(n_curves), axis=1)
+    return np.asarray(spans / np.where(counts > 1, counts - 1, np.nan), float)
+
+
+def rounding_steps(points: Observations, n_curves: int) -> FloatArray:
+    """(N,) 0.01 for a curve with two decimals, and so on; 0 if rounding has left no trace."""
+    steps = np.zeros(n_curves)
+    for step in _ROUNDING_STEPS:
+        is_off = np.abs(points.value / step - np.rint(points.value / step)) > 1e-4
+        steps[np.bincount(points.curve, is_off, n_curves) == 0] = step
+    return steps
+
+
+def scatter(points: Observations, n_curves: int, lag: int) -> FloatArray:
+    """(N,) the SD of the smaller misses from chords `lag` points to each side; NaN without any."""
+    curve = points.curve[: -2 * lag][points.curve[: -2 * lag] == points.curve[2 * lag :]]
+    squares = pd.Series(chord_misses(points, lag) ** 2)
+    kept, variance_share = _SHORT_CHORDS if lag == 1 else _LONG_CHORDS
+    limits = squares.groupby(curve).transform("quantile", kept)
+    variances = squares.where(squares <= limits).groupby(curve).mean().reindex(range(n_curves))
+    sds = np.sqrt(variances.to_numpy(float) / variance_share)
+    return np.where(sds < 1e-9 * np.ptp(points.value), 0, sds)  # the arithmetic's own rounding
+
+
+def cropped(points: Observations, extent: FloatArray, groups: Groups) -> Observations:
+    """Each curve within its match's first and last position, if that leaves it two points."""
+    first, last = extent[_matches(-np.ptp(extent, axis=1), groups)][points.curve].T
+    inside = (points.position >= first) & (points.position <= last)
+    return points.where(inside | (np.bincount(points.curve, inside) < 2)[points.curve])
+
+
+def coarsened(points: Observations, groups: Groups, is_common: bool) -> Observations:
+    """Each curve keeps its ends, and its points nearest to those of its match."""
+    kept, start = np.zeros(len(points.curve), bool), 0
+    for curve, match in enumerate(_matches(gaps(points, len(groups)), groups).tolist()):
+        own, coarse = points.of_curve(curve).position, points.of_curve(match).position
+        rows = np.arange(len(own))
+        if match != curve:
+            # The match's gaps are repeated, if this curve is the longer.
+            steps = np.tile(np.diff(coarse), int(np.ptp(own) / np.ptp(coarse)) + 2)
+            wanted = np.cumsum([coarse[0] if is_common else own[0], *steps])
+            rows = np.r_[0, np.rint(np.interp(wanted, own, rows)).astype(np.intp), len(own) - 1]
+        kept[start + rows] = True
+        start += len(own)
+    return points.where(kept)
+
+
+def roughened(
+    points: Observations, groups: Groups, lag: int, rng: np.random.Generator
+) -> Observations:
+    """With noise added, smooth over about `lag` points, until each scatters as its match does."""
+    sds, noise = scatter(points, len(groups), lag), rng.standard_normal(len(points.value))
+    if lag > 1:
+        noise = gaussian_filter1d(noise, lag)
+    noise = noise / np.sqrt(
+        np.nanmean(scatter(replace(points, value=noise), len(groups), lag) ** 2)
+    )
+    extra = np.sqrt(np.nan_to_num(np.maximum(sds[_matches(sds, groups)] ** 2 - sds**2, 0)))
+    return replace(points, value=points.value + extra[points.curve] * noise)
+
+
+def _matches(values: FloatArray, groups: Groups) -> IntArray:
+    """(N,) for each curve, the one of the same rank in the group whose values are the largest."""
+    known = pd.Series(values).where(groups != "").dropna()
+    by_group = known.groupby(groups[known.index])
+    worst = by_group.get_group(by_group.mean().idxmax()).sort_values(kind="stable").index.to_numpy()
+    shares = (by_group.rank(method="first") - 0.5) / by_group.transform("size")
+    matches = np.arange(len(values))
+    matches[known.index] = worst[(shares.to_numpy() * len(worst)).astype(np.intp)]
+    return matches

@@ -1,0 +1,47 @@
+"""A family-wise p-value for Welch's t along curves, which holds for a small and variable group.
+
+With v_g the share of the variance that comes from the n_g patients of group g, Satterthwaite gives
+ν = 1 / Σ v_g² / (n_g - 1) degrees of freedom. A t that starts below u can only pass it by crossing
+it, so with θ the angle between the patients' errors at neighbouring outcomes (Worsley 1994):
+
+    P(max |t| > u) ≤ Σ over the outcomes of min( P(|t| > u), θ/π (1 + u²/ν)^((1 - ν)/2) )
+"""
+
+import numpy as np
+from scipy.special import stdtr
+
+from vesselslope.data._types import BoolArray, FloatArray
+from vesselslope.groups._design import Design
+from vesselslope.groups._regression import Estimates, patient_starts
+
+
+def welch_p_values(design: Design, contrasts: Estimates, is_testable: BoolArray) -> FloatArray:
+    """(contrasts, outcomes) each one's p-value, with every testable outcome in the family."""
+    errors = np.where(is_testable[:, None], contrasts.errors, 0)
+    standard_errors = np.sqrt(np.maximum(np.sum(errors**2, axis=1), 1e-300))
+    directions = errors / standard_errors[:, None]
+    freedom = _degrees_of_freedom(design, directions, is_testable)
+    t = np.abs(np.where(is_testable, contrasts.values, 0)) / standard_errors
+
+    pointwise = 2 * stdtr(freedom, -t)
+    crossings_per_radian = (1 + np.minimum(t, 1e100) ** 2 / freedom) ** ((1 - freedom) / 2) / np.pi
+    cosines = np.sum(directions[..., 1:] * directions[..., :-1], axis=1)
+    angles = np.arccos(np.minimum(np.abs(cosines), 1))
+    # The first outcome of a contrast has no neighbour before it, and so counts in full.
+    angles = np.pad(angles, ((0, 0), (1, 0)), constant_values=1e6)[is_testable]
+    each = np.minimum(pointwise[..., None], crossings_per_radian[..., None] * angles)
+    return np.asarray(np.minimum(each.sum(axis=2), 1), float)
+
+
+def _degrees_of_freedom(
+    design: Design, directions: FloatArray, is_testable: BoolArray
+) -> FloatArray:
+    groups = np.array(design.groups, object)[design.rows[patient_starts(design.patients)]]
+    members = np.asarray(np.unique(groups)[:, None] == groups, float)
+    shares, sizes = members @ directions**2, members @ (directions != 0)
+    # A t is largest just where a small group's variance happens to be low, which would raise ν.
+    # So a group's share is at least what it is on average over the outcomes.
+    n_tested = np.maximum(is_testable.sum(axis=1), 1)[:, None, None]
+    shares = np.maximum(shares, shares.sum(axis=2, keepdims=True) / n_tested)
+    inverse = np.sum(shares**2 / np.maximum(sizes - 1, 1), axis=1)
+    return np.asarray(1 / np.clip(inverse, 1e-6, 0.5), float)
