@@ -95,8 +95,8 @@ class GroupComparison:
         notes = self.design.notes + self.warnings
         if (fewest := self.design.n_seen(np.zeros((len(self.cohort), 1))).min()) < _FEW_PATIENTS:
             notes.append(
-                f"One group has only {fewest} subjects. If it also varies more than the others, the "
-                "chance of a false finding is somewhat above 5%."
+                f"One group has only {fewest} subjects. If it also varies more than the others, "
+                "the chance of a false finding is somewhat above 5%."
             )
         if self.means["mean"].isna().any():
             notes.append(

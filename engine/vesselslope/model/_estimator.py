@@ -68,7 +68,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     weights : {"balanced", "none"} or {feature: weight}
         "balanced" gives every feature the same integrated derivative variance.
     smoothing : "auto", float, str or {feature: one of those}
-        The P-spline penalty λ, on third differences, or a width such as "3 mm".
+        The P-spline penalty λ, on third differences, or a width such as "3 mm". Under "auto",
+        each curve's own smooth also adapts the penalty along its length.
     n_basis : int, None or {feature: int}
         B-splines for each feature. None follows the number of points in a curve.
     n_grid : int
@@ -199,7 +200,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def own_derivatives(self, X: Cohort) -> Band:
         """(M, P, G) each curve's own smoothed derivative, not its refit, with pointwise 95% bands.
 
-        The bands take the mean, the penalty and the noise as known, and alike in every curve.
+        The bands allow for noise and for what may happen between points, but not for the mean's
+        own error.
         """
         cohort, fitted = self._checked(X), self._fitted
         curves = fitted.scorer.own_curves(cohort, fitted.scorer.points(cohort))
