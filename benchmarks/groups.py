@@ -70,10 +70,8 @@ def vessels_run(run):
 
 def unlike_run(name, run):
     """The share of findings of shape under each alignment, and of timing."""
-    cohort, row = (
-        (NULL_STUDIES | EFFECT_STUDIES)[name].draw(np.random.default_rng(run)),
-        {"study": name},
-    )
+    cohort = (NULL_STUDIES | EFFECT_STUDIES)[name].draw(np.random.default_rng(run))
+    row = {"study": name}
     for align in ALIGNMENTS:
         found = vs.compare_groups(cohort, model=vs.DerivativeMFPCA(align=align), seed=run)
         row[align] = found.p_value <= 0.05

@@ -7,7 +7,6 @@ from vesselslope.groups._columns import (
     is_categorical,
     number_text,
 )
-from vesselslope.groups._compare import GroupComparison
 from vesselslope.groups._describe import agreement
 from vesselslope.groups._design import (
     FEWEST_PATIENTS,
@@ -15,6 +14,7 @@ from vesselslope.groups._design import (
     groupings,
     in_order,
 )
+from vesselslope.groups._findings import GroupComparison
 from vesselslope.groups._permutation import ALPHA
 
 __all__ = [

@@ -1,15 +1,11 @@
 """Where along the curves the groups' mean derivatives differ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import maximum_filter1d
 
-from vesselslope.alignment._lesion import MAIN
-from vesselslope.alignment._stage import ALIGNERS, own_curves, require_dense
-from vesselslope.alignment._warps import OwnCurves, Warps
+from vesselslope.alignment._stage import own_curves, require_dense
 from vesselslope.data._cohort import Cohort, require_cohort
 from vesselslope.data._parallel import Progress, one_thread
 from vesselslope.data._runs import run_edges
@@ -17,97 +13,22 @@ from vesselslope.data._types import FloatArray
 from vesselslope.groups._columns import LABEL
 from vesselslope.groups._design import FEWEST_PATIENTS, Design, design_for
 from vesselslope.groups._evening import gaps
-from vesselslope.groups._means import simultaneous_means
+from vesselslope.groups._findings import GroupComparison
+from vesselslope.groups._means import means_table
 from vesselslope.groups._measurement import Measurement, measurement_of
-from vesselslope.groups._outcomes import Outcomes, outcomes_at
+from vesselslope.groups._outcomes import outcomes_at
 from vesselslope.groups._permutation import ALPHA, permutation_tests
-from vesselslope.groups._places import GRID, Spans, about_lesions, slid
+from vesselslope.groups._places import GRID, Spans, compared_axis, line_up
 from vesselslope.groups._regression import estimates
 from vesselslope.groups._resolution import USUAL_WIDTH
 from vesselslope.model import _parameters as check
-from vesselslope.model._axis import SharedAxis
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
-from vesselslope.terms._errors import InputError, counted, quote
-from vesselslope.terms._quantities import POSITION_MM, describe
+from vesselslope.terms._errors import InputError, quote
 
-# The doubt about detail between points holds over this many places of the grid.
-_DOUBT_REACH = 15
-_FEW_PATIENTS = 10
 # Stated, so that they hold when there is no region too.
 _REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
 _TIMING_TYPES = {"measure": str, "contrast": str, "difference": float, "p_value": float}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class GroupComparison:
-    """The groups' mean derivatives, and where they differ.
-
-    Attributes
-    ----------
-    p_value
-        Family-wise: for any difference in shape, in any feature, anywhere.
-    regions
-        The stretches of [0, 1] where a contrast is significant at a family-wise 5%.
-    means
-        Each group's mean derivative, with a 95% band that holds everywhere at once. It is NaN
-        where too few of the group were seen.
-    timing
-        What alignment took out of the shapes, tested as a family of its own.
-    resolution
-        For each feature, the width that a spike is spread to, in the file's unit of position.
-    """
-
-    p_value: float
-    regions: pd.DataFrame
-    means: pd.DataFrame
-    cohort: Cohort
-    design: Design
-    order: int
-    axes: dict[str, SharedAxis]
-    timing: pd.DataFrame
-    resolution: dict[str, float]
-    measurement: Measurement
-
-    @property
-    def by(self) -> str:
-        return self.design.by
-
-    @property
-    def adjust(self) -> tuple[str, ...]:
-        return self.design.adjust
-
-    @property
-    def warnings(self) -> list[str]:
-        """How the groups' measurement could have made a finding."""
-        if not (self.measurement.rough and next(iter(self.axes.values())).is_aligned):
-            return self.measurement.notes
-        rough = " and ".join(describe(name).label for name in self.measurement.rough)
-        return [
-            *self.measurement.notes,
-            f"Some groups are rougher in {rough}. If that is noise, lining up can make a false "
-            "difference of it, so compare without lining up too.",
-        ]
-
-    @property
-    def notes(self) -> list[str]:
-        """Who was left out, and how to read the result."""
-        notes = self.design.notes + self.warnings
-        if (fewest := self.design.n_seen(np.zeros((len(self.cohort), 1))).min()) < _FEW_PATIENTS:
-            notes.append(
-                f"One group has only {fewest} subjects. If it also varies more than the others, "
-                "the chance of a false finding is somewhat above 5%."
-            )
-        if self.means["mean"].isna().any():
-            notes.append(
-                f"A group is left blank, and not tested, where fewer than {FEWEST_PATIENTS} of it "
-                "were seen or its mean cannot be told."
-            )
-        return notes
-
-    def __repr__(self) -> str:
-        found = counted(len(self.regions), "region")
-        return f"GroupComparison(by={self.by!r}, p_value={self.p_value:.3g}, {found})"
 
 
 def compare_groups(
@@ -150,7 +71,7 @@ def compare_by_design(
     smoothed = model._smooth(compared)
     curves = own_curves(compared, smoothed)
     widths = {one.name: _resolution(compared, design, one) for one in smoothed.features}
-    places, timing = _line_up(compared, curves, align, list(widths.values()))
+    places, timing = line_up(compared, curves, align, list(widths.values()))
 
     outcomes = outcomes_at(compared, curves, places, widths, order)
     if not design.is_testable(outcomes.tested).any():
@@ -178,11 +99,11 @@ def compare_by_design(
     return GroupComparison(
         float(p_values.min()),
         _regions(design, cohort.features, p_values),
-        _means(design, cohort.features, outcomes, rng),
+        means_table(design, cohort.features, outcomes, rng),
         cohort,
         design,
         order,
-        {name: _axis(Spans.of(cohort, name), align) for name in cohort.features},
+        {name: compared_axis(Spans.of(cohort, name), align) for name in cohort.features},
         timing_tests,
         widths,
         measurement,
@@ -205,24 +126,6 @@ def _resolution(cohort: Cohort, design: Design, feature: SmoothedFeature) -> flo
     return float(np.fmax(feature.width if feature.curves.is_fixed else usual, coarsest))
 
 
-def _line_up(
-    cohort: Cohort, curves: list[OwnCurves], align: str, widths: list[float]
-) -> tuple[FloatArray, dict[str, FloatArray]]:
-    """(N, G) where on its [0, 1] each curve is read, and (N,) each measure of its timing."""
-    if align == "none":
-        return np.tile(GRID, (len(cohort), 1)), {}
-    warps: Warps = ALIGNERS[align].fit(cohort, curves).warps(cohort, curves)
-    if align == "elastic":
-        return slid(cohort, warps, widths), warps.timing
-    spans = Spans.of(cohort, cohort.lesion_feature or "")
-    unit = "_mm" if cohort.position_name == POSITION_MM else ""
-    timing = {
-        name + unit: spans.start + spans.length * warps.timing[name]
-        for name in ("lesion_position", "second_lesion_position")
-    }
-    return about_lesions(spans, warps), timing
-
-
 def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.DataFrame:
     regions = [
         (feature, contrast, GRID[start], GRID[end - 1], along[start:end].min())
@@ -231,28 +134,6 @@ def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.Da
         for start, end in run_edges(along <= ALPHA)
     ]
     return pd.DataFrame(regions, columns=list(_REGION_TYPES)).astype(_REGION_TYPES)
-
-
-def _means(
-    design: Design, features: list[str], outcomes: Outcomes, rng: np.random.Generator
-) -> pd.DataFrame:
-    means, reaches = simultaneous_means(design, outcomes.shown, rng, len(features))
-
-    def size_nearby(detail: FloatArray) -> FloatArray:
-        averages = estimates(design, detail, design.profiles.values(), is_mean=True).values
-        sizes = np.abs(np.nan_to_num(averages)).reshape(-1, len(GRID))
-        return maximum_filter1d(sizes, _DOUBT_REACH).reshape(means.shape)
-
-    # Own smooths borrow fine detail from the cohort's mean, whose error the curves' spread cannot
-    # show. That may double a band, and where the points are coarse it may all be wrong.
-    borrowed = np.minimum(size_nearby(outcomes.shown - outcomes.tested), reaches)
-    reaches = reaches + np.maximum(borrowed, size_nearby(outcomes.assumed))
-    limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
-    places = pd.MultiIndex.from_product(
-        [list(design.profiles), features, GRID.tolist()],
-        names=["group", "feature", "position_fraction"],
-    )
-    return places.to_frame(index=False).assign(**{k: one.ravel() for k, one in limits.items()})
 
 
 def _timing_tests(
@@ -271,12 +152,3 @@ def _timing_tests(
             if is_testable[k, index] and np.isfinite(sizes[k, index])
         ]
     return pd.DataFrame(rows, columns=list(_TIMING_TYPES)).astype(_TIMING_TYPES)
-
-
-def _axis(spans: Spans, align: str) -> SharedAxis:
-    length, is_aligned = spans.usual_length, align != "none"
-    if align == "lesion":
-        return SharedAxis((GRID - MAIN) * length, length, "from lesion", True)
-    if max(np.ptp(spans.start), np.ptp(spans.length)) > 1e-9 * length:
-        return SharedAxis(100 * GRID, length, "relative", is_aligned)
-    return SharedAxis(spans.start[0] + length * GRID, length, "file", is_aligned)

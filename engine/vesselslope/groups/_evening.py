@@ -20,6 +20,7 @@ Groups = NDArray[np.object_]
 # Each pair is the share kept, and the share of a Gaussian's variance that those have.
 _SHORT_CHORDS, _LONG_CHORDS = (0.8, 0.4377), (0.6, 0.2146)
 _ROUNDING_STEPS = 10.0 ** np.arange(-6, 1)
+_FEWEST_VALUES = 4
 
 
 def gaps(points: Observations, n_curves: int) -> FloatArray:
@@ -29,12 +30,16 @@ def gaps(points: Observations, n_curves: int) -> FloatArray:
 
 
 def rounding_steps(points: Observations, n_curves: int) -> FloatArray:
-    """(N,) 0.01 for a curve with two decimals, and so on; 0 if rounding has left no trace."""
+    """(N,) 0.01 for a curve with two decimals, and so on; 0 if rounding has left no trace.
+
+    It is NaN for a curve with hardly any different values, whose round numbers may be exact.
+    """
     steps = np.zeros(n_curves)
     for step in _ROUNDING_STEPS:
         is_off = np.abs(points.value / step - np.rint(points.value / step)) > 1e-4
         steps[np.bincount(points.curve, is_off, n_curves) == 0] = step
-    return steps
+    n_values = pd.Series(points.value).groupby(points.curve).nunique().reindex(range(n_curves))
+    return np.where(n_values >= _FEWEST_VALUES, steps, np.nan)
 
 
 def scatter(points: Observations, n_curves: int, lag: int) -> FloatArray:

@@ -1,17 +1,44 @@
 """Each group's mean, with a band that holds at every place at once."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from vesselslope.data._types import FloatArray
 from vesselslope.groups._design import FEWEST_PATIENTS, Design
+from vesselslope.groups._outcomes import Outcomes
 from vesselslope.groups._permutation import ALPHA, N_RESAMPLES
+from vesselslope.groups._places import GRID
 from vesselslope.groups._regression import estimates
 
+# The doubt about borrowed detail holds over this many places of the grid.
+_DOUBT_REACH = 15
 # Variances are pooled over about this many neighbouring outcomes.
 _POOLING = 5.0
 # A resample of a few like patients could otherwise have no spread at all.
 _LEAST_VARIANCE_SHARE = 0.01
+
+
+def means_table(
+    design: Design, features: list[str], outcomes: Outcomes, rng: np.random.Generator
+) -> pd.DataFrame:
+    means, reaches = simultaneous_means(design, outcomes.shown, rng, len(features))
+
+    def size_nearby(detail: FloatArray) -> FloatArray:
+        averages = estimates(design, detail, design.profiles.values(), is_mean=True).values
+        sizes = np.abs(np.nan_to_num(averages)).reshape(-1, len(GRID))
+        return maximum_filter1d(sizes, _DOUBT_REACH).reshape(means.shape)
+
+    # Own smooths borrow fine detail from the cohort's mean, whose error the curves' spread cannot
+    # show. That may double a band, and where the points are coarse it may all be wrong.
+    borrowed = np.minimum(size_nearby(outcomes.shown - outcomes.tested), reaches)
+    reaches = reaches + np.maximum(borrowed, size_nearby(outcomes.assumed))
+    limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
+    places = pd.MultiIndex.from_product(
+        [list(design.profiles), features, GRID.tolist()],
+        names=["group", "feature", "position_fraction"],
+    )
+    return places.to_frame(index=False).assign(**{k: one.ravel() for k, one in limits.items()})
 
 
 def simultaneous_means(

@@ -92,9 +92,8 @@ class _Inspector:
         ranks = rankdata(values.round(12), nan_policy="omit")[:, None]
         if np.nanmax(ranks) == np.nanmin(ranks):
             return 1.0
-        return float(
-            permutation_tests(self.design, ranks, self.rng, None, _N_RESAMPLES).p_values.min()
-        )
+        tests = permutation_tests(self.design, ranks, self.rng, n_resamples=_N_RESAMPLES)
+        return float(tests.p_values.min())
 
     def differs(self, values: FloatArray, ratio: float) -> bool:
         averages = self.by_group(values).mean()
@@ -120,32 +119,27 @@ class _Inspector:
 
 @one_thread()
 def measurement_of(cohort: Cohort, design: Design, seed: int = 0) -> Measurement:
-    inspector, groups = (
-        _Inspector(design, np.random.default_rng(seed)),
-        np.array(design.groups, object),
-    )
+    inspector = _Inspector(design, np.random.default_rng(seed))
+    groups = np.array(design.groups, object)
     is_common, (first, last) = cohort.domain == "common", cohort.extent.T
     unit, span = describe(cohort.position_name).unit, "the span recorded" if is_common else "length"
     spans_differ = inspector.remarks_on(span, last - first, unit, _NOTABLE_SPAN)
     rounded, evened, rough = {}, {}, []
     for feature, points in cohort.observations.items():
-        label, n_curves = describe(feature).label, len(cohort)
+        label, value_unit, n_curves = describe(feature).label, describe(feature).unit, len(cohort)
         steps = inspector.by_group(evening.rounding_steps(points, n_curves)).median()
         if steps.max() > steps.min():
-            inspector.say(f"the rounding of {label}", steps, describe(feature).unit)
+            inspector.say(f"the rounding of {label}", steps, value_unit)
             points = replace(points, value=steps.max() * np.rint(points.value / steps.max()))
         rounded[feature] = points
         if spans_differ and is_common:
             points = evening.cropped(points, cohort.extent, groups)
-        if inspector.remarks_on(
-            f"the spacing of {label}", evening.gaps(points, n_curves), unit, _NOTABLE_GAP
-        ):
+        gaps = evening.gaps(points, n_curves)
+        if inspector.remarks_on(f"the spacing of {label}", gaps, unit, _NOTABLE_GAP):
             points = evening.coarsened(points, groups, is_common)
         # Noise is judged at equal spacing, where a curve's bends add as much to every group's.
         sds = evening.scatter(points, n_curves, 1)
-        if inspector.remarks_on(
-            f"the noise of {label}", sds, describe(feature).unit, _NOTABLE_NOISE
-        ):
+        if inspector.remarks_on(f"the noise of {label}", sds, value_unit, _NOTABLE_NOISE):
             points = evening.roughened(points, groups, 1, inspector.rng)
         # Noise that runs along the curves shows only in longer chords.
         lag = round(USUAL_WIDTH / 2 * float(np.median(points.counts(n_curves))))

@@ -87,17 +87,15 @@ def _completed(design: Design, outcomes: FloatArray) -> FloatArray:
     """
     values = outcomes[design.rows]
     level = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
-    completed = values - level
+    completed, tested = values - level, _without_others(design, design.tested)
     group = np.unique(np.array(design.groups, object)[design.rows], return_inverse=True)[1]
     for one in regressions(design, outcomes - level):
         if not one.seen.all():
             scales = np.bincount(group) / np.maximum(np.bincount(group, one.seen), 1)
             effects = design.tested @ one.solver[design.others.shape[1] :] @ one.values
             residuals = _without_others(design, one.residuals * scales[group, None])
-            residuals -= (
-                design.tested
-                @ np.linalg.lstsq(_without_others(design, design.tested), residuals)[0]
-            )
+            # Scaling must not move the effects.
+            residuals -= tested @ np.linalg.lstsq(tested, residuals)[0]
             completed[:, one.outcomes] = effects + residuals
     completed = _without_others(design, completed)
     # An outcome that does not vary can show nothing, and its rounding errors must not seem to.
@@ -111,17 +109,19 @@ def _without_others(design: Design, values: FloatArray) -> FloatArray:
 def _shuffles(design: Design, count: int, rng: np.random.Generator) -> IntArray:
     """(count, M) the curve that each one takes its grouping from.
 
-    If every patient is in one group, any may take another's. Otherwise patients with equally many
-    curves are swapped, and each one's curves are mixed.
+    Patients who are wholly in one group swap with each other, however many curves they have. The
+    rest swap with those who have equally many, and each one's curves are mixed.
     """
     patients, starts = design.patients, patient_starts(design.patients)
-    sizes = np.bincount(patients)
-    if np.array_equal(design.tested, design.tested[starts[patients]]):
-        donors = rng.random((count, len(sizes))).argsort(axis=1)[:, patients]
-        return starts[donors] + (np.arange(len(patients)) - starts[patients]) % sizes[donors]
-    orders = np.empty((count, len(patients)), np.intp)
-    for size in np.unique(sizes):
-        rows = starts[sizes == size, None] + np.arange(size)
+    sizes, orders = np.bincount(patients), np.empty((count, len(patients)), np.intp)
+    like_first = np.all(design.tested == design.tested[starts[patients]], axis=1)
+    is_whole = np.logical_and.reduceat(like_first, starts)
+    whole, rows = np.flatnonzero(is_whole), np.flatnonzero(is_whole[patients])
+    swapped = whole[rng.random((count, len(whole))).argsort(axis=1)]
+    donors = swapped[:, whole.searchsorted(patients[rows])]
+    orders[:, rows] = starts[donors] + (rows - starts[patients[rows]]) % sizes[donors]
+    for size in np.unique(sizes[~is_whole]):
+        rows = starts[~is_whole & (sizes == size), None] + np.arange(size)
         swapped = rows[rng.random((count, len(rows))).argsort(axis=1)]
         orders[:, rows] = rng.permuted(swapped, axis=2)
     return orders

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from vesselslope.alignment._lesion import MAIN
-from vesselslope.alignment._warps import Warps, rows_at
+from vesselslope.alignment._stage import ALIGNERS
+from vesselslope.alignment._warps import OwnCurves, Warps, rows_at
 from vesselslope.data._cohort import Cohort, Domain
 from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.groups._resolution import filter_each
+from vesselslope.model._axis import SharedAxis
+from vesselslope.terms._quantities import POSITION_MM
 
 GRID = np.linspace(0, 1, 101)
 _N_KNOTS, _ROUNDS = 9, 8
@@ -48,13 +51,40 @@ class Spans:
         return (positions - self.start[:, None]) / self.length[:, None]
 
 
-def about_lesions(spans: Spans, warps: Warps) -> FloatArray:
+def line_up(
+    cohort: Cohort, curves: list[OwnCurves], align: str, widths: list[float]
+) -> tuple[FloatArray, dict[str, FloatArray]]:
+    """(N, G) where on its [0, 1] each curve is read, and (N,) each measure of its timing."""
+    if align == "none":
+        return np.tile(GRID, (len(cohort), 1)), {}
+    warps = ALIGNERS[align].fit(cohort, curves).warps(cohort, curves)
+    if align == "elastic":
+        return _slid(cohort, warps, widths), warps.timing
+    spans = Spans.of(cohort, cohort.lesion_feature or "")
+    unit = "_mm" if cohort.position_name == POSITION_MM else ""
+    timing = {
+        name + unit: spans.start + spans.length * warps.timing[name]
+        for name in ("lesion_position", "second_lesion_position")
+    }
+    return _about_lesions(spans, warps), timing
+
+
+def compared_axis(spans: Spans, align: str) -> SharedAxis:
+    length, is_aligned = spans.usual_length, align != "none"
+    if align == "lesion":
+        return SharedAxis((GRID - MAIN) * length, length, "from lesion", True)
+    if max(np.ptp(spans.start), np.ptp(spans.length)) > 1e-9 * length:
+        return SharedAxis(100 * GRID, length, "relative", is_aligned)
+    return SharedAxis(spans.start[0] + length * GRID, length, "file", is_aligned)
+
+
+def _about_lesions(spans: Spans, warps: Warps) -> FloatArray:
     """(N, G) on [0, 1], at fixed distances from the main lesion, or from the middle without one."""
     centres = np.nan_to_num(warps.timing["lesion_position"], nan=MAIN)
     return centres[:, None] + (GRID - MAIN) * spans.usual_length / spans.length[:, None]
 
 
-def slid(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
+def _slid(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
     """(N, G) on [0, 1], where each curve's slopes best match the cohort's average.
 
     From the elastic warp, Gauss-Newton steps lower, over a displacement d that is straight between

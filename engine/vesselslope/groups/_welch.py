@@ -28,9 +28,10 @@ def welch_p_values(design: Design, contrasts: Estimates, is_testable: BoolArray)
     cosines = np.sum(directions[..., 1:] * directions[..., :-1], axis=1)
     angles = np.arccos(np.minimum(np.abs(cosines), 1))
     # The first outcome of a contrast has no neighbour before it, and so counts in full.
-    angles = np.pad(angles, ((0, 0), (1, 0)), constant_values=1e6)[is_testable]
-    each = np.minimum(pointwise[..., None], crossings_per_radian[..., None] * angles)
-    return np.asarray(np.minimum(each.sum(axis=2), 1), float)
+    angles = np.sort(np.pad(angles, ((0, 0), (1, 0)), constant_values=1e6)[is_testable])
+    n_crossed = angles.searchsorted(pointwise / np.maximum(crossings_per_radian, 1e-300))
+    crossings = crossings_per_radian * np.r_[0, np.cumsum(angles)][n_crossed]
+    return np.asarray(np.minimum(crossings + pointwise * (len(angles) - n_crossed), 1), float)
 
 
 def _degrees_of_freedom(

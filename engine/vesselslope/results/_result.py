@@ -19,9 +19,10 @@ from vesselslope.data._parallel import Progress
 from vesselslope.evaluation._bootstrap import Bootstrap, bootstrap
 from vesselslope.evaluation._cross_validation import CrossValidation, cross_validate
 from vesselslope.groups._columns import LABEL, RULE_PATTERN
-from vesselslope.groups._compare import GroupComparison, compare_by_design
+from vesselslope.groups._compare import compare_by_design
 from vesselslope.groups._describe import group_table
 from vesselslope.groups._design import Design, design_for, grouped
+from vesselslope.groups._findings import GroupComparison
 from vesselslope.groups._measurement import Measurement, measurement_of
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.model._estimator import DerivativeMFPCA

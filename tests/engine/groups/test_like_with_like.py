@@ -142,6 +142,15 @@ def test_one_curve_against_three_has_power():
     slopes = np.where(patient < 10, 1, 3) + rng.normal(0, 0.3, 20)[patient]
     cohort = weekly(slopes, rng, labels=patient < 10, patient_ids=patient)
     assert vs.compare_groups(cohort).p_value <= 0.002
+    one_in_both = replace(cohort, labels=[*cohort.labels[:-1], cohort.labels[0]])
+    assert vs.compare_groups(one_in_both).p_value <= 0.01
+
+
+def test_a_group_of_flat_curves_is_not_taken_as_rounded():
+    values = np.ones((16, 13))
+    values[8:] -= np.random.default_rng(0).uniform(0.005, 0.01, (8, 1)) * WEEKS
+    cohort = vs.Cohort.from_arrays({"y": values}, WEEKS, labels=np.arange(16) // 8)
+    assert vs.compare_groups(cohort).p_value <= 0.01
 
 
 def test_a_small_noisy_group_raises_no_more_false_alarms():
