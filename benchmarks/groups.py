@@ -111,10 +111,9 @@ def main(n_runs=300, folder=None):
     runs, fewer = range(int(n_runs)), range(int(n_runs) // 3)
     tasks = [partial(unlike_run, name, run) for name in NULL_STUDIES for run in runs]
     show(tasks + [partial(unlike_run, name, run) for name in EFFECT_STUDIES for run in fewer])
-    runs = runs[: 2 * len(fewer)]
-    tasks = [partial(one_run, name, run, 0) for name in STUDIES for run in runs]
+    tasks = [partial(one_run, name, run, 0) for name in STUDIES for run in fewer]
     tasks += [partial(one_run, name, 5 * run, EFFECT) for name in STUDIES for run in fewer]
-    show(tasks + [partial(vessels_run, run) for run in runs])
+    show(tasks + [partial(vessels_run, run) for run in fewer])
     if folder:
         beside_spm1d(Path(folder).resolve())
 

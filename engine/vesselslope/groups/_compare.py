@@ -1,6 +1,7 @@
 """Where along the curves the groups' mean derivatives differ."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from vesselslope.groups._findings import GroupComparison
 from vesselslope.groups._means import means_table
 from vesselslope.groups._measurement import Measurement, measurement_of
 from vesselslope.groups._outcomes import outcomes_at
-from vesselslope.groups._permutation import ALPHA, permutation_tests
+from vesselslope.groups._permutation import ALPHA, Tests, permutation_tests
 from vesselslope.groups._places import GRID, Spans, compared_axis, line_up
 from vesselslope.groups._regression import estimates
 from vesselslope.groups._resolution import USUAL_WIDTH
@@ -80,8 +81,9 @@ def compare_by_design(
             f"of {quote(design.by)} were all measured. Add {cohort.noun}s that overlap."
         )
     shape = len(design.contrasts), len(curves), len(GRID)
-    p_values = permutation_tests(design, outcomes.tested, rng, progress).p_values.reshape(shape)
-    timing_tests = _timing_tests(design, timing, rng)
+    test = partial(permutation_tests, design, rng=rng, are_unlike=bool(measurement.differences))
+    p_values = test(outcomes.tested, progress=progress).p_values.reshape(shape)
+    timing_tests = _timing_tests(design, timing, test)
     # What lies at the same distance in long and short curves lies at different shares of their
     # length. So a difference in shares must also show in distances.
     spans = Spans.of(compared, cohort.features[0])
@@ -89,11 +91,11 @@ def compare_by_design(
         if align == "none":
             by_distance = spans.unit(origin[:, None] + GRID * spans.usual_length)
             tested = outcomes_at(compared, curves, by_distance, widths, order).tested
-            again = permutation_tests(design, tested, rng).p_values.reshape(shape)
+            again = test(tested).p_values.reshape(shape)
             p_values = np.maximum(p_values, again.min(axis=2, keepdims=True))
         elif align == "elastic":
             delays = spans.positions(places).mean(axis=1) - origin
-            again = permutation_tests(design, delays[:, None], rng).p_values[:, 0]
+            again = test(delays[:, None]).p_values[:, 0]
             least = timing_tests["contrast"].map(dict(zip(design.contrasts, again, strict=True)))
             timing_tests["p_value"] = np.maximum(timing_tests["p_value"], least)
     return GroupComparison(
@@ -137,14 +139,14 @@ def _regions(design: Design, features: list[str], p_values: FloatArray) -> pd.Da
 
 
 def _timing_tests(
-    design: Design, timing: dict[str, FloatArray], rng: np.random.Generator
+    design: Design, timing: dict[str, FloatArray], test: Callable[[FloatArray], Tests]
 ) -> pd.DataFrame:
     rows = []
     if timing:
         values = np.column_stack(list(timing.values()))
         sizes = estimates(design, values, design.contrasts.values(), is_mean=False).values
         is_testable = design.is_testable(values)
-        p_values = permutation_tests(design, values, rng).p_values
+        p_values = test(values).p_values
         rows = [
             (measure, contrast, sizes[k, index], p_values[k, index])
             for index, measure in enumerate(timing)

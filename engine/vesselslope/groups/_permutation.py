@@ -10,8 +10,8 @@ a t is the share of resamples, the study itself included, whose largest |t| over
 outcomes is at least as large. That controls the family-wise error (Westfall and Young 1993).
 
 Shuffling the patients' groups is exact if the groups are alike, and nearly so if only their means
-are. It fails where a small group varies more than the rest. So where a group is small, t must also
-pass the test in `_welch`.
+are. It gives too many findings where one group varies more than the rest, above all a small one. So
+where a group is small, or was measured differently, t must also pass the test in `_welch`.
 """
 
 from dataclasses import dataclass
@@ -54,8 +54,13 @@ def permutation_tests(
     rng: np.random.Generator,
     progress: Progress | None = None,
     n_resamples: int = N_RESAMPLES,
+    *,
+    are_unlike: bool = False,
 ) -> Tests:
-    """`outcomes` has a row for each curve of the cohort, and NaN where a curve was not seen."""
+    """`outcomes` has a row for each curve of the cohort, and NaN where a curve was not seen.
+
+    `are_unlike` says that the groups were measured differently.
+    """
     contrasts = estimates(design, outcomes, design.contrasts.values(), is_mean=False)
     is_testable = design.is_testable(outcomes) & np.isfinite(contrasts.values)
     completed = _completed(design, outcomes)
@@ -74,8 +79,9 @@ def permutation_tests(
             progress(done / n_resamples)
     n_smaller = np.sort(np.concatenate(largest)).searchsorted(np.abs(observed) * (1 - 1e-5))
     p_values = (n_resamples - n_smaller + 1) / (n_resamples + 1)
-    if (is_small := is_testable & ~design.is_testable(outcomes, _SMALL_GROUP)).any():
-        p_values = np.maximum(p_values, is_small * welch_p_values(design, contrasts, is_testable))
+    in_doubt = is_testable & (are_unlike | ~design.is_testable(outcomes, _SMALL_GROUP))
+    if in_doubt.any():
+        p_values = np.maximum(p_values, in_doubt * welch_p_values(design, contrasts, is_testable))
     return Tests(observed, p_values)
 
 
