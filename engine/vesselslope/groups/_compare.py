@@ -94,8 +94,10 @@ def compare_by_design(
             again = test(tested).p_values.reshape(shape)
             p_values = np.maximum(p_values, again.min(axis=2, keepdims=True))
         elif align == "elastic":
-            delays = spans.positions(places).mean(axis=1) - origin
-            again = test(delays[:, None]).p_values[:, 0]
+            # Curves with nothing to line up by stay centred, so it must show from the middle too.
+            centres = spans.positions(places).mean(axis=1)
+            delays = np.column_stack([centres - origin, centres - spans.start - spans.length / 2])
+            again = test(delays).p_values.max(axis=1)
             least = timing_tests["contrast"].map(dict(zip(design.contrasts, again, strict=True)))
             timing_tests["p_value"] = np.maximum(timing_tests["p_value"], least)
     return GroupComparison(

@@ -21,6 +21,8 @@ Groups = NDArray[np.object_]
 _SHORT_CHORDS, _LONG_CHORDS = (0.8, 0.4377), (0.6, 0.2146)
 _ROUNDING_STEPS = 10.0 ** np.arange(-6, 1)
 _FEWEST_VALUES = 4
+# As a share of the feature's range. Differences in less scatter than this matter to nothing.
+_LEAST_SCATTER = 1e-3
 
 
 def gaps(points: Observations, n_curves: int) -> FloatArray:
@@ -50,7 +52,7 @@ def scatter(points: Observations, n_curves: int, lag: int) -> FloatArray:
     limits = squares.groupby(curve).transform("quantile", kept)
     variances = squares.where(squares <= limits).groupby(curve).mean().reindex(range(n_curves))
     sds = np.sqrt(variances.to_numpy(float) / variance_share)
-    return np.where(sds < 1e-9 * np.ptp(points.value), 0, sds)  # the arithmetic's own rounding
+    return np.asarray(np.maximum(sds, _LEAST_SCATTER * np.ptp(points.value)), float)
 
 
 def cropped(points: Observations, extent: FloatArray, groups: Groups) -> Observations:
