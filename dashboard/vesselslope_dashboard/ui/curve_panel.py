@@ -104,8 +104,7 @@ def draw_curve(result: Result, dataset: Dataset) -> None:
         _draw_what_a_stent_changes(result, view, f"{dataset.serial} {curve}", picture.container())
     if analysis:
         picture.caption(
-            "The 95% band allows for measurement noise, but not for detail finer than the "
-            "smoothing."
+            "The 95% band allows for noise and for gaps, but not for a lesion that no point shows."
         )
 
 
