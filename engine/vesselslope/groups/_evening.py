@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d
 
 from vesselslope.data._cohort import Observations
 from vesselslope.data._types import FloatArray, IntArray
@@ -78,16 +77,10 @@ def coarsened(points: Observations, groups: Groups, is_common: bool) -> Observat
     return points.where(kept)
 
 
-def roughened(
-    points: Observations, groups: Groups, lag: int, rng: np.random.Generator
-) -> Observations:
-    """With noise added, smooth over about `lag` points, until each scatters as its match does."""
-    sds, noise = scatter(points, len(groups), lag), rng.standard_normal(len(points.value))
-    if lag > 1:
-        noise = gaussian_filter1d(noise, lag)
-    noise = noise / np.sqrt(
-        np.nanmean(scatter(replace(points, value=noise), len(groups), lag) ** 2)
-    )
+def roughened(points: Observations, groups: Groups, rng: np.random.Generator) -> Observations:
+    """With independent noise added, until each curve scatters as its match does."""
+    sds, noise = scatter(points, len(groups), 1), rng.standard_normal(len(points.value))
+    noise = noise / np.sqrt(np.nanmean(scatter(replace(points, value=noise), len(groups), 1) ** 2))
     extra = np.sqrt(np.nan_to_num(np.maximum(sds[_matches(sds, groups)] ** 2 - sds**2, 0)))
     return replace(points, value=points.value + extra[points.curve] * noise)
 

@@ -140,11 +140,11 @@ def measurement_of(cohort: Cohort, design: Design, seed: int = 0) -> Measurement
         # Noise is judged at equal spacing, where a curve's bends add as much to every group's.
         sds = evening.scatter(points, n_curves, 1)
         if inspector.remarks_on(f"the noise of {label}", sds, value_unit, _NOTABLE_NOISE):
-            points = evening.roughened(points, groups, 1, inspector.rng)
-        # Noise that runs along the curves shows only in longer chords.
+            points = evening.roughened(points, groups, inspector.rng)
+        # Noise that runs along the curves shows only in longer chords, and so does disease. It is
+        # not evened out, since noise added at this scale would be lined up into false lesions.
         lag = round(USUAL_WIDTH / 2 * float(np.median(points.counts(n_curves))))
         if lag > 1 and inspector.differs(evening.scatter(points, n_curves, lag), _NOTABLE_NOISE):
-            points = evening.roughened(points, groups, lag, inspector.rng)
             rough.append(feature)
         evened[feature] = points
     usual_gap = np.fmin.reduce([evening.gaps(one, len(cohort)) for one in rounded.values()])

@@ -247,3 +247,10 @@ def test_rounding_error_is_no_finding():
     values[20:, 1::2] = np.nan
     cohort = vs.Cohort.from_arrays({"y": values}, WEEKS, labels=np.arange(40) // 20)
     assert vs.compare_groups(cohort, model=vs.DerivativeMFPCA(order=2)).p_value == 1
+
+
+def test_disease_is_not_evened_out_as_noise(sample):
+    groups = vs.compare_groups(sample, model=vs.DerivativeMFPCA(align="lesion"))
+    assert groups.measurement.evened is sample
+    slopes = groups.means.query("group == 'diffuse' and feature == 'qfr'")["mean"]
+    assert slopes.iloc[50] > 1.3 * slopes.iloc[35:66].median()
