@@ -1,8 +1,9 @@
-"""What lining up gains on two simulated cohorts, how steady it is, and what it costs.
+"""What lining up gains on simulated and real lumens, how steady it is, and what it costs.
 
-python benchmarks/alignment.py
+python benchmarks/alignment.py [DATA_FOLDER]
 """
 
+import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -11,11 +12,19 @@ import numpy as np
 import pandas as pd
 
 import vesselslope as vs
-from vesselslope.evaluation._cross_validation import SCORES, WITH_TIMING, cross_validate
+from arteries import real_lumens
+from vesselslope.evaluation._cross_validation import (
+    RULE,
+    SCORES,
+    WITH_MEASURES,
+    WITH_TIMING,
+    cross_validate,
+)
 from vesselslope.groups._design import design_for
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.simulation._coronary import simulate_coronary_cohort
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
+from vesselslope.simulation._realistic import diseased_cohort, healthy_lumen
 
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "simulated_cohort.csv"
 # By lesion, a vessel is described by five scores, two positions and a length.
@@ -30,8 +39,10 @@ def judged(cohort, align, n_components):
     apart = abs(model.grid_[own[:, 1].argmin(axis=1)] - model.grid_[refit[:, 1].argmin(axis=1)])
     near = apart * measures["length_mm"] <= 2
     effects = np.sort(score_tests(design_for(cohort, "label", ()), model.scores_)["effect_size"])
-    accuracy = cross_validate(cohort, model, None, n_jobs=-1).summary().set_index("predictor")
+    accuracy = cross_validate(cohort, model, measures, n_jobs=-1).summary().set_index("predictor")
     return {
+        "PPG, lower quartile": measures["ppg"].quantile(0.25),
+        "PPG, upper quartile": measures["ppg"].quantile(0.75),
         "diameter left": left[0],
         "QFR left": left[1],
         "within 2 mm, one stenosis": 100
@@ -41,6 +52,8 @@ def judged(cohort, align, n_components):
         "second effect": effects[-2],
         "accuracy": 100 * accuracy["balanced_accuracy"][SCORES],
         "with positions": 100 * accuracy["balanced_accuracy"].get(WITH_TIMING, np.nan),
+        "with measures": 100 * accuracy["balanced_accuracy"][WITH_MEASURES],
+        "the rule": 100 * accuracy["balanced_accuracy"][RULE],
     }
 
 
@@ -73,9 +86,18 @@ def seconds(cohort, align):
 def main():
     sample = vs.read_cohort(SAMPLE)
     other = vs.read_cohort(simulate_other_cohort(185, np.random.default_rng(0)))
+    rng = np.random.default_rng(0)
+    cohorts = {"sample": sample, "other": other}
+    cohorts["realistic"] = vs.read_cohort(
+        diseased_cohort([healthy_lumen(rng) for _ in range(185)], rng)
+    )
+    if len(sys.argv) > 1:
+        lumens = real_lumens(sys.argv[1]) * 37
+        # A lumen's copies count as one patient, so each is tested by a classifier new to it.
+        cohorts["real CT"] = vs.read_cohort(diseased_cohort(lumens, rng, np.arange(185) % 5))
     rows = {
         (name, *model): judged(cohort, *model)
-        for name, cohort in (("sample", sample), ("other", other))
+        for name, cohort in cohorts.items()
         for model in MODELS
     }
     print(pd.DataFrame(rows).to_string(float_format="{:.2f}".format))

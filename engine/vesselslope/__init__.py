@@ -37,7 +37,7 @@ __all__ = [
 ]
 # Each is loaded when first used, so that the command line's help does not wait for pandas.
 _HOMES = {
-    "Cohort": "data._cohort",
+    "Cohort": "reading._arrays",
     "DerivativeMFPCA": "model._estimator",
     "InputError": "terms._errors",
     "PatternClassifier": "evaluation._classifier",

@@ -116,7 +116,7 @@ class Visitor:
 
     def download(self, name, from_menu=True):
         if from_menu:
-            self.main.get_by_test_id("stPopoverButton").click()
+            self.main.get_by_test_id("stPopoverButton").first.click()
         with self.page.expect_download() as download:
             self.page.get_by_role("button", name=name).filter(visible=True).last.click()
         self.page.keyboard.press("Escape")

@@ -214,3 +214,29 @@ def test_a_chart_s_text_has_the_colour_of_the_page_s(browser, url, theme):
         == colour
     )
     visitor.context.close()
+
+
+def test_leave_out_crop_and_undo(visit, tmp_path):
+    visitor = visit()
+    visitor.open("Vessel")
+    visitor.press("Crop or leave out", "Worst stenosis")
+    visitor.page.get_by_role("button", name="Leave this vessel out").click()
+    visitor.sees("184 vessels")
+    visitor.press("Undo: SIM-002 left out", "185 vessels")
+
+    table = vessels(12)
+    table.loc[table.vessel_id == "SIM-001", "position_mm"] /= 10
+    visitor.upload(saved(table, tmp_path / "study.csv"), then="study.csv · 12 vessels")
+    visitor.choose("Vessel", "SIM-001")
+    visitor.sees("positions in cm")
+    visitor.choose("Vessel", "SIM-005")
+    visitor.main.get_by_text("positions in cm").wait_for(state="hidden")
+    visitor.press("Crop or leave out", "Worst stenosis")
+    visitor.nudge("Keep", "PageUp")
+    visitor.page.wait_for_timeout(500)
+    visitor.page.get_by_role("button", name="Crop", exact=True).click()
+    visitor.sees("Undo: SIM-005 cropped")
+    visitor.sees("(cropped)")
+    with zipfile.ZipFile(visitor.download("All tables")) as archive:
+        reading = json.loads(archive.read("settings.json"))["reading"]
+    assert (list(reading["crop"]), reading["exclude"]) == (["SIM-005"], [])

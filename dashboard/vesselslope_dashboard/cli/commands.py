@@ -64,7 +64,7 @@ def analyze(args: Namespace) -> None:
     write_files(targets, [*args.files, *filter(None, [args.model])])
     print("\033[K" * sys.stderr.isatty(), end="", file=sys.stderr)
 
-    for notice in result.cohort.notices:
+    for notice in result.all_notices:
         say(f"{notice.kind}: {notice}")
     for note in filter(None, [result.remark, *notes]):
         say(f"note: {note}")
@@ -101,7 +101,7 @@ def _reading_options(args: Namespace, saved: DerivativeMFPCA | None) -> ReadOpti
     """Each option comes from the flag of its own name, but for those that can be repeated."""
     given = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
     given |= {"columns": dict(args.column or ()), "where": dict(args.where or ())}
-    given |= {"sheets": tuple(args.sheet or ())}
+    given |= {"sheets": tuple(args.sheet or ()), "crop": dict(args.crop or ())}
     if saved:
         given["domain"] = fitted_domain(saved)
     chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}

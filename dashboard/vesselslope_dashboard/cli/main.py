@@ -135,6 +135,14 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--where", action="append", type=_pair, metavar="HEADING=VALUE", help="keep only such rows")
     add("--sheet", action="append", metavar="NAME", help="read only this sheet")
+    add("--exclude", action="append", metavar="ID", help="leave this curve out; repeatable")
+    add(
+        "--crop",
+        action="append",
+        type=_crop,
+        metavar="ID=START:END",
+        help="keep only that stretch of the curve; repeatable",
+    )
     add("--wide-feature", default="", metavar="NAME", help="what a wide table measures")
     add("--encoding", default="auto", metavar="NAME", help="of text files, such as cp1251")
     add(
@@ -171,6 +179,15 @@ def _pair(text: str) -> tuple[str, str]:
     if not sign:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return name, value
+
+
+def _crop(text: str) -> tuple[str, tuple[float, float]]:
+    name, span = _pair(text)
+    try:
+        start, end = map(float, span.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like V2=5:45") from None
+    return name, (start, end)
 
 
 def _port(text: str) -> int:

@@ -31,6 +31,7 @@ _SLICES = 120
 _SILHOUETTE_HEIGHT, _PANEL_HEIGHT = 70, 125
 # The blur is a share of the length: about a millimetre.
 _SLOPE_POINTS, _SLOPE_BLUR = 400, 0.012
+_MOST_LEFT_OUT = 0.4
 _OWN, _ALL_POINTS = "Own curve", "All points"
 
 
@@ -62,9 +63,26 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
         )
     for start, end in stents:
         canvas.shade(0, start, end, line={"color": STENT, "width": 2})
-    start, end = cohort.extent[view.curve].tolist()
+    start, end = _grey_the_ungraded(canvas, view)
     canvas.x_axis(0, position_axis(cohort), range=[start, end], hoverformat=".4~g")
     return canvas.figure()
+
+
+def _grey_the_ungraded(canvas: Canvas, view: CurveView) -> tuple[float, float]:
+    """Returns the stretch to show, which has room for only so much of what was left out."""
+    first, last = view.cohort.extent[view.curve].tolist()
+    room = _MOST_LEFT_OUT * (last - first)
+    shown = [first, last]
+    for start, end, reason in view.vessel.graded.rest if view.vessel else ():
+        start, end = max(start, first - room), min(end, last + room)
+        # A label is wider than a short stretch, so it is set from the chart's edge inwards.
+        side = "left" if start - first < last - end else "right"
+        label = {"text": reason, "textposition": f"top {side}", "font": {"size": 11}}
+        canvas.shade(
+            None, start, end, fillcolor=faded(NEUTRAL, 0.25), line={"width": 0}, label=label
+        )
+        shown += [start, end]
+    return min(shown), max(shown)
 
 
 def _draw_silhouette(canvas: Canvas, view: CurveView, vessel: Vessel, lumen: Lumen) -> None:
@@ -117,6 +135,11 @@ def _draw_profile(
     if whole := view.all_points.get(feature):
         canvas.line(panel, whole.position[0], whole.smooth[0], ALL_POINTS_COLOUR, _ALL_POINTS, 5)
     canvas.add(panel, "scatter", "Measured", x=points.position, y=points.value, **dots)
+    if trim := cohort.trims.get(cohort.ids[view.curve]):
+        # Without those that would flatten the rest, as the aorta's would.
+        left_out = trim.points.get(feature, points.where(slice(0)))
+        left_out = left_out.where(abs(left_out.value) < 1.5 * abs(points.value).max())
+        canvas.add(panel, "scatter", "Measured", x=left_out.position, y=left_out.value, **dots)
     if measured := view.measured(feature):
         canvas.line(panel, *measured, INK, _OWN)
     elif own := view.own.get(feature):
@@ -144,21 +167,26 @@ def _draw_stenoses(canvas: Canvas, panel: int, lumen: Lumen) -> None:
     ring = {"color": INK, "size": 9, "symbol": "circle-open"}
     style: dict[str, Any] = {"mode": "markers", "marker": ring, "hoverinfo": "skip"}
     canvas.add(panel, "scatter", "Narrowest", x=[position], y=[narrowest], **style)
-    if lumen.stenoses:
-        canvas.add(
-            panel,
-            "scatter",
-            "Stenosis",
-            x=[one.position for one in lumen.stenoses],
-            y=[one.minimum_diameter for one in lumen.stenoses],
-            text=[f"{one.percent:.0f}%" for one in lumen.stenoses],
-            mode="markers+text",
-            marker={"color": LESION, "size": 9, "symbol": "triangle-up"},
-            textposition="bottom right",
-            textfont={"color": LESION},
-            cliponaxis=False,
-            hoverinfo="skip",
-        )
+    doubted = [one for one in lumen.stenoses if one.doubt]
+    for name, stenoses, colour, symbol in (
+        ("Stenosis", lumen.clear, LESION, "triangle-up"),
+        ("In doubt", doubted, NEUTRAL, "triangle-up-open"),
+    ):
+        if stenoses:
+            canvas.add(
+                panel,
+                "scatter",
+                name,
+                x=[one.position for one in stenoses],
+                y=[one.minimum_diameter for one in stenoses],
+                text=["" if one.doubt else f"{one.percent:.0f}%" for one in stenoses],
+                mode="markers+text",
+                marker={"color": colour, "size": 9, "symbol": symbol},
+                textposition="bottom right",
+                textfont={"color": colour},
+                cliponaxis=False,
+                hoverinfo="skip",
+            )
 
 
 def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) -> None:

@@ -26,6 +26,11 @@ def command_line(result: Result) -> str:
     ).items():
         values: list[Any] = list(value) if isinstance(value, tuple) else [value]
         if isinstance(value, Mapping):
+            value = (
+                {key: ":".join(map(str, one)) for key, one in value.items()}
+                if name == "crop"
+                else value
+            )
             values = [f"{key}={one}" for key, one in value.items()]
             values = [",".join(values)] if name in settings else values
         words += [f"{_FLAGS.get(name, '--' + name.replace('_', '-'))}={one}" for one in values]

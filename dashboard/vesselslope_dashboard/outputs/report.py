@@ -1,7 +1,7 @@
 """One self-contained HTML file, for a vessel or for the cohort, that prints on A4."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import date
 from html import escape
 
@@ -42,6 +42,8 @@ from vesselslope_dashboard.wording.groups import (
 from vesselslope_dashboard.wording.vessel import (
     KeyNumber,
     changed_thresholds,
+    doubted_sentence,
+    graded_sentence,
     key_numbers,
     poor_fit_sentence,
     stent_error,
@@ -93,7 +95,7 @@ def vessel_report(
     parts.append(f"<section>{_chart(vessel_figure(view, stents), most_height=700)}</section>")
     if view.vessel and view.vessel.lesions:
         parts.append(_section("Focal drops", _table(listings.lesions_listing(cohort, view.vessel))))
-    if view.vessel and view.vessel.lumen and view.vessel.lumen.stenoses:
+    if view.vessel and view.vessel.lumen and view.vessel.lumen.clear:
         parts.append(_section("Stenoses", _table(listings.stenoses_listing(cohort, view.vessel))))
     if analysis:
         reference = counted(analysis.model.n_curves_, cohort.noun)
@@ -108,7 +110,7 @@ def vessel_report(
                 _chart(standing_figure(analysis, curve)),
             ),
         ]
-    return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", result, parts)
+    return _page(f"{cohort.noun.capitalize()} {cohort.ids[curve]}", result, parts, vessel_id)
 
 
 def numbers_html(numbers: Sequence[KeyNumber]) -> str:
@@ -128,6 +130,8 @@ def _clinical_parts(
     parts = [numbers_html(key_numbers(view.cohort, vessel, view.thresholds))]
     if vessel.ruling:
         parts.append(_text(vessel.ruling.reason))
+    parts.append(_text(graded_sentence(vessel, view.thresholds)))
+    parts.append(_text(doubted_sentence(vessel)))
     if stents and (index := view.cohort.ratio_index):
         stent = view.stent(stents)
         spans = " and ".join(f"{start:g}–{end:g} mm" for start, end in stents)
@@ -157,7 +161,7 @@ def cohort_report(result: Result) -> str:
                 _cut_short(len(stenoses), "stenoses.csv"),
                 _table(stenoses[:_MOST_ROWS]),
             ]
-    notices = listings.notices_listing(cohort)
+    notices = listings.notices_listing(result)
     parts += [
         "<h2>What was read</h2>",
         _cut_short(len(notices), "notices.csv"),
@@ -212,7 +216,7 @@ def _group_parts(result: Result) -> list[str]:
     ]
 
 
-def _page(title: str, result: Result, parts: Sequence[str]) -> str:
+def _page(title: str, result: Result, parts: Sequence[str], about: str | None = None) -> str:
     analysis = result.fit
     # Where each vessel has its own file, the files' names would put other patients in the report.
     sources = result.cohort.sources
@@ -224,6 +228,11 @@ def _page(title: str, result: Result, parts: Sequence[str]) -> str:
     warnings += [changed_thresholds(result.thresholds, result.cohort)] * result.cohort.is_coronary
     warnings += [NOT_CONVERGED] * bool(analysis and not analysis.model.converged_)
     record = replace(result, group_by=None).settings | {"inputs": inputs}
+    if about is not None:
+        # A report on one patient names no other.
+        options = result.cohort.options
+        crop = {name: span for name, span in options.crop.items() if name == about}
+        record["reading"] = asdict(options) | {"exclude": len(options.exclude) or "", "crop": crop}
     rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]
     settings = _table(pd.DataFrame(rows, columns=["Setting", "Value"]))
     return (

@@ -30,6 +30,8 @@ from vesselslope_dashboard.wording.listings import (
 )
 from vesselslope_dashboard.wording.vessel import (
     changed_thresholds,
+    doubted_sentence,
+    graded_sentence,
     key_numbers,
     poor_fit_sentence,
     stent_error,
@@ -102,6 +104,8 @@ def draw_curve(result: Result, dataset: Dataset) -> None:
                 _draw_scores(view, analysis)
     with stent_slot:
         _draw_what_a_stent_changes(result, view, f"{dataset.serial} {curve}", picture.container())
+    if view.vessel and (ungraded := graded_sentence(view.vessel, view.thresholds)):
+        picture.caption(ungraded)
     if analysis:
         picture.caption(
             "The 95% band allows for noise and for gaps, but not for a lesion that no point shows."
@@ -129,7 +133,10 @@ def _draw_what_a_stent_changes(
 def _draw_findings(cohort: Cohort, vessel: Vessel) -> None:
     parts = [f"<p>{escape(vessel.ruling.reason)}</p>"] if vessel.ruling else []
     listings = lesions_listing(cohort, vessel), stenoses_listing(cohort, vessel)
-    if parts := parts + [table_html(one) for one in listings if len(one)]:
+    parts += [table_html(one) for one in listings if len(one)]
+    if doubted := doubted_sentence(vessel):
+        parts.append(f"<p>{escape(doubted)}</p>")
+    if parts:
         st.html(f'<div class="card">{"".join(parts)}</div>')
 
 
@@ -145,9 +152,9 @@ def _draw_stent(
         return math.floor(start / step) * step, math.ceil(end / step) * step
 
     whole = snapped(pullback.position[0], pullback.position[-1])
-    suggested = [snapped(lesion.start, lesion.end) for lesion in vessel.lesions]
+    suggested = [snapped(start, end) for start, end in vessel.default_stents]
     outcome, sliders = st.container(gap="xsmall"), st.container()
-    key = f"{key} {suggested}"
+    key = f"{key} {whole} {suggested}"
     n_segments = st.number_input(
         "Segments",
         1,

@@ -13,6 +13,7 @@ from vesselslope_dashboard.ui.workspace import Intake, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
 
 DATA_PAGE, VESSEL_PAGE = "views/data.py", "views/vessel.py"
+_ABOUT_COMPONENTS = ("Components", "Scores")
 
 
 def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None:
@@ -29,7 +30,7 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
         if menu.open:
             with menu.container(gap="xsmall"):
                 _draw_downloads(space.exported, result)
-        _draw_alerts(space, result, link_to_data)
+        _draw_alerts(space, result, link_to_data, title in _ABOUT_COMPONENTS)
 
 
 def _draw_downloads(result: Result, shown: Result) -> None:
@@ -65,13 +66,15 @@ def open_curve(space: Workspace, curve: int | None) -> None:
         st.switch_page(VESSEL_PAGE)
 
 
-def _draw_alerts(space: Workspace, result: Result, link_to_data: bool) -> None:
+def _draw_alerts(
+    space: Workspace, result: Result, link_to_data: bool, names_dominant: bool
+) -> None:
     cohort, analysis = space.cohort, result.fit
-    n_doubts = sum(notice.kind in ("excluded", "implausible") for notice in cohort.notices)
+    n_doubts = sum(notice.kind in ("excluded", "implausible") for notice in result.all_notices)
     n_changes = sum(notice.kind == "converted" for notice in cohort.notices)
     link = ""
-    if space.upload.error:
-        draw_refusal(space.upload, f"The results shown are still those of {cohort.origin}.")
+    if refused := next((one for one in (space.upload, space.intake) if one.error), None):
+        draw_refusal(refused, f"The results shown are still those of {cohort.origin}.")
         link = "Open the reading options"
     elif n_doubts:
         link = f"Some data were left out or look wrong: see {counted(n_doubts, 'note')}"
@@ -84,6 +87,9 @@ def _draw_alerts(space: Workspace, result: Result, link_to_data: bool) -> None:
     if analysis and result.remark:
         st.info(result.remark)
     ask_about_pdpa(space.upload)
+    if analysis and names_dominant:
+        for notice in analysis.dominant:
+            st.warning(safe.markdown(notice.message))
     for feature, used in analysis.model.smoothing_.items() if analysis else ():
         if used["all_noise"] and space.settings.order:
             st.warning(safe.markdown(all_noise(feature)))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import streamlit as st
 
-from vesselslope import Cohort
+from vesselslope import Result
 from vesselslope.reading import LAYOUT_NAMES
 from vesselslope.terms import CHOICES, FASTEST_PULLBACK, PRESSURE_RATIOS, ROLES, ReadOptions
 from vesselslope_dashboard.ui.widgets import note, table, text_table
@@ -65,8 +65,8 @@ _MOST_WRAPPED_NOTICES = 12
 _FIELD_WIDTH = 190
 
 
-def draw_notices(cohort: Cohort) -> None:
-    notices = notices_listing(cohort)
+def draw_notices(result: Result) -> None:
+    notices = notices_listing(result)
     (text_table if len(notices) <= _MOST_WRAPPED_NOTICES else table)(notices)
 
 
@@ -155,10 +155,9 @@ def draw_reading_form(intake: Intake, name: str) -> None:
     if applied and len(dict(kept)) < len(kept):
         st.error("Rows can be kept for one value of a column at a time. Remove the others.")
     elif applied or forgotten:
-        intake.options = (
-            ReadOptions("auto", columns, dict(kept), tuple(sheets), pullback_speed=speed, **listed)
-            if applied
-            else ReadOptions()
-        )
-        intake.serial += 1
+        if applied:
+            rows: dict[str, object] = {"where": dict(kept), "sheets": tuple(sheets)}
+            intake.change(columns=columns, pullback_speed=speed, **rows, **listed)
+        else:
+            intake.change(**vars(ReadOptions()))
         st.rerun()

@@ -52,6 +52,7 @@ def draw_sidebar(space: Workspace) -> None:
         # The features are needed below, so the domain is taken before its own widget is drawn.
         space.domain = st.session_state.get("domain", "auto")
         space.upload.read(space.domain)
+        space.intake.read(space.domain)
         method = _choose(
             "Method",
             METHOD_TITLES,

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from vesselslope import Cohort, DerivativeMFPCA, InputError, Result, Thresholds, analyze
-from vesselslope.coronary import measure_vessel
+from vesselslope.coronary import Span, measure_vessel
 from vesselslope.groups import LABEL
 from vesselslope.reading import Preview, build_cohort, preview, release_cells, survey
-from vesselslope.results import sample_cohort
+from vesselslope.results import SAMPLE_FILES, sample_cohort
 from vesselslope.terms import (
     PAPER_K,
     ReadOptions,
@@ -73,7 +73,7 @@ class Dataset:
         """The curve on show. At first it is one with a clear lesion, if there is any."""
         for curve in range(min(len(self.cohort), _SEARCHED) * self.cohort.is_coronary):
             vessel = measure_vessel(self.cohort, curve, Thresholds())
-            found = vessel.lesions if vessel.ruling else vessel.lumen and vessel.lumen.stenoses
+            found = vessel.lesions if vessel.ruling else vessel.lumen and vessel.lumen.clear
             if found and vessel.is_significant is not False and not vessel.caveats:
                 return curve
         return 0
@@ -112,6 +112,7 @@ class Intake:
     serial: int = 0
     _digests: frozenset[tuple[str, bytes]] = frozenset()
     _tried: object = None
+    _to_show: str | None = None
 
     def offer(self, files: Sequence[tuple[str, bytes]]) -> None:
         digests = frozenset((name, hashlib.sha256(data).digest()) for name, data in files)
@@ -125,6 +126,16 @@ class Intake:
     def change(self, **options: Any) -> None:
         self.options, self.serial = replace(self.options, **options), self.serial + 1
 
+    def overrule(self, name: str, crop: Span | None = None, exclude: bool = False) -> None:
+        """Crop that curve, leave it out, or with neither undo both."""
+        others = tuple(one for one in self.options.exclude if one != name)
+        crops = {one: span for one, span in self.options.crop.items() if one != name}
+        self.change(
+            exclude=(*others, name) if exclude else others,
+            crop=crops | {name: crop} if crop else crops,
+        )
+        self._to_show = name
+
     def read(self, domain: str) -> None:
         options = replace(self.options, domain=domain)
         if not self.files or self._tried == (self._digests, options):
@@ -134,14 +145,24 @@ class Intake:
             try:
                 found = survey([named_file(*file) for file in self.files], options)
                 self.preview = preview(found)
-                self.dataset, self.error = Dataset(build_cohort(found)), ""
+                self.dataset, self.error = self._following(build_cohort(found)), ""
                 del found
                 release_cells()
             except InputError as error:
                 self.error = str(error)
             except Exception as error:
                 self.error = unexpected(error)
-            self._tried = (self._digests, options)
+            self._tried, self._to_show = (self._digests, options), None
+
+    def _following(self, cohort: Cohort) -> Dataset:
+        """After one curve has been overruled, the visitor's place and choices stay as they were."""
+        if self._to_show is None or self.dataset is None:
+            return Dataset(cohort)
+        dataset = Dataset(cohort, self.dataset.adjust, self.dataset.serial)
+        is_kept = self._to_show in cohort.ids
+        nearest = min(self.dataset.selected, len(cohort) - 1)
+        dataset.selected = cohort.ids.index(self._to_show) if is_kept else nearest
+        return dataset
 
 
 def named_file(name: str, data: bytes) -> io.BytesIO:
@@ -154,6 +175,8 @@ def named_file(name: str, data: bytes) -> io.BytesIO:
 class Workspace:
     upload: Intake = field(default_factory=Intake)
     newcomers: Intake = field(default_factory=Intake)
+    # The simulated data, once this visitor has changed them. Until then all visitors share them.
+    sample: Intake = field(default_factory=Intake)
     saved_model: tuple[str, DerivativeMFPCA] | None = None
     settings: Settings = field(default_factory=Settings)
     chosen_thresholds: dict[str, float] = field(default_factory=dict)
@@ -164,11 +187,23 @@ class Workspace:
 
     @property
     def dataset(self) -> Dataset:
-        if self.upload.dataset:
-            return self.upload.dataset
+        if own := self.intake.dataset:
+            return own
         if self.domain not in self._samples:
             self._samples[self.domain] = Dataset(sample_cohort(self.domain))
         return self._samples[self.domain]
+
+    @property
+    def intake(self) -> Intake:
+        """That of the cohort on show."""
+        return self.upload if self.upload.dataset else self.sample
+
+    def overrule(self, name: str, crop: Span | None = None, exclude: bool = False) -> None:
+        if not self.intake.files:
+            shared = self.dataset
+            self.sample.offer([(path.name, path.read_bytes()) for path in SAMPLE_FILES])
+            self.sample.dataset = shared
+        self.intake.overrule(name, crop, exclude)
 
     @property
     def has_uploaded(self) -> bool:

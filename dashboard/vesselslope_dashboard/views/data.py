@@ -39,7 +39,7 @@ else:
         download("Simulated template", "template.csv", TEMPLATE.read_bytes)
 
 st.markdown("**What was read**")
-draw_notices(cohort)
+draw_notices(space.result)
 if len(cohort.covariates.columns):
     st.markdown("**Covariates**", help="Only those that you group by or adjust for are exported.")
     text_table(covariates_listing(cohort))

@@ -119,7 +119,7 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
                 )
             table(predicted_listing(space, result), CHANCE_DECIMALS)
         elif tab == "What was read":
-            draw_notices(cohort)
+            draw_notices(result)
         else:
             with st.container(horizontal=True):
                 draw_picker(dataset, None)

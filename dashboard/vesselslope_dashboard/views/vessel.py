@@ -9,6 +9,7 @@ from vesselslope import Thresholds
 from vesselslope.terms import RANGES, applied
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
+from vesselslope_dashboard.ui.overruling import draw_overruling, draw_undoing
 from vesselslope_dashboard.ui.widgets import (
     clickable_table,
     errors_explained,
@@ -35,6 +36,7 @@ THRESHOLD_FIELDS = {
     "target_ratio": ("Target after stenting", 0.01),
     "major_gradient": ("Major: a drop per mm of", 0.005),
     "least_stenosis_percent": ("List stenoses from (%)", 5.0),
+    "least_graded_mm": ("Grade vessels from (mm wide)", 0.25),
 }
 
 
@@ -42,10 +44,12 @@ THRESHOLD_FIELDS = {
 @errors_explained()
 def draw_one(space: Workspace) -> None:
     result, cohort = space.result, space.cohort
+    draw_undoing(space)
     with st.container(horizontal=True, vertical_alignment="center"):
         draw_picker(space.dataset, result.fit)
         label = cohort.labels[space.dataset.selected]
         st.markdown(f"Label: **{safe.markdown(label)}**" if label else "", width="stretch")
+        draw_overruling(space)
     draw_curve(result, space.dataset)
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from vesselslope import Cohort
+from vesselslope import Cohort, Result
 from vesselslope.coronary import Vessel
 from vesselslope.groups import is_categorical
 from vesselslope.results import ALL_POINTS, OWN, Analysis, CurveView, MethodComparison
@@ -75,7 +75,7 @@ def stenoses_listing(cohort: Cohort, vessel: Vessel) -> pd.DataFrame:
             f"{one.minimum_diameter:.2f}",
             f"{one.reference_diameter:.2f}",
         )
-        for one in (vessel.lumen.stenoses if vessel.lumen else ())
+        for one in (vessel.lumen.clear if vessel.lumen else ())
     ]
     unit = " (mm)" * (cohort.diameter_feature == DIAMETER)
     return pd.DataFrame(
@@ -91,6 +91,7 @@ def all_stenoses_listing(stenoses: pd.DataFrame) -> pd.DataFrame:
         "percent_stenosis": "Stenosis (%)",
         "minimum_diameter_mm": "Lumen (mm)",
         "reference_diameter_mm": "Reference (mm)",
+        "doubt": "Doubt",
     }
     shown = stenoses[list(headings)].round(2).round({"position_mm": 0, "percent_stenosis": 0})
     return shown.dropna(axis=1, how="all").rename(columns=headings)
@@ -145,9 +146,9 @@ def covariates_listing(cohort: Cohort) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Covariate", "Holds", "Missing"])
 
 
-def notices_listing(cohort: Cohort) -> pd.DataFrame:
+def notices_listing(result: Result) -> pd.DataFrame:
     """The ones that most need reading come first."""
-    ordered = sorted(cohort.notices, key=lambda notice: list(NOTICE_KINDS).index(notice.kind))
+    ordered = sorted(result.all_notices, key=lambda notice: list(NOTICE_KINDS).index(notice.kind))
     rows = [(NOTICE_KINDS[notice.kind], notice.source, notice.message) for notice in ordered]
     return pd.DataFrame(rows, columns=["What", "File", "Details"])
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vesselslope import Cohort, Thresholds
-from vesselslope.coronary import StentPrediction, Vessel
-from vesselslope.terms import applied, counted, describe
+from vesselslope.coronary import Lumen, StentPrediction, Vessel
+from vesselslope.terms import TOO_SMALL, applied, counted, describe
 from vesselslope_dashboard.wording.general import feature_label, feature_name
 
 # A refit that captures less of some feature than this describes its curve poorly.
@@ -85,9 +85,8 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
         gradient, place = pullback.steepest()
         major = ", major" * (round(gradient, 3) >= thresholds.major_gradient)
         has_ppg = bool(np.isfinite(vessel.ppg))
-        character = (
-            "mainly focal" if round(vessel.ppg, 2) >= thresholds.focal_ppg else "not mainly focal"
-        )
+        focal_ppg = applied(thresholds, cohort.ratio_index)["focal_ppg"] or 0.0
+        character = "mainly focal" if round(vessel.ppg, 2) >= focal_ppg else "not mainly focal"
         numbers += [
             KeyNumber(
                 "Pattern by rule",
@@ -100,7 +99,7 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
                 f"{vessel.ppg:.2f}" if has_ppg else "–",
                 character if has_ppg else "too little loss",
                 "Pullback pressure gradient: near 1 for focal disease, near 0 for diffuse. "
-                f"Mainly focal from {thresholds.focal_ppg:.2f}.",
+                f"Mainly focal from {focal_ppg:.2f}.",
             ),
             KeyNumber(
                 "Steepest drop",
@@ -109,33 +108,70 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
                 f"{ratio} lost over 1 mm. Major from {thresholds.major_gradient:g} per mm.",
             ),
         ]
-    if lumen := vessel.lumen:
-        unit = f" {describe(cohort.diameter_feature or '').unit}".rstrip()
-        worst, (narrowest, narrowest_at) = lumen.worst, lumen.narrowest
-        at = "at {:.0f} mm".format if vessel.in_mm else "".format
-        numbers += [
-            KeyNumber(
-                "Worst stenosis",
-                f"{worst.percent:.0f}%",
-                at(worst.position) if lumen.stenoses else "too mild to list",
-                "By diameter, against a taper fitted to the vessel's healthier stretches. "
-                f"Stenoses are listed from {thresholds.least_stenosis_percent:g}%.",
-            ),
+    if vessel.lumen:
+        numbers += _lumen_numbers(cohort, vessel.lumen, vessel.in_mm, thresholds)
+    return numbers
+
+
+def _lumen_numbers(
+    cohort: Cohort, lumen: Lumen, in_mm: bool, thresholds: Thresholds
+) -> list[KeyNumber]:
+    unit = f" {describe(cohort.diameter_feature or '').unit}".rstrip()
+    worst, (narrowest, narrowest_at) = lumen.worst, lumen.narrowest
+    at = "at {:.0f} mm".format if in_mm else "".format
+    explanation = (
+        "By diameter, against a taper fitted to the vessel's healthier stretches. Stenoses are "
+        f"listed from {thresholds.least_stenosis_percent:g}%. One counts only in the graded "
+        "stretch, and if it stands out from the vessel's own texture or loses pressure."
+    )
+    if worst is None or (lumen.stenoses and not lumen.clear):
+        value = "none clear" if lumen.graded else "not graded"
+        numbers = [
+            KeyNumber("Worst stenosis", value, f"{len(lumen.stenoses)} in doubt", explanation)
+        ]
+    else:
+        where = at(worst.position) if lumen.clear else "too mild to list"
+        numbers = [
+            KeyNumber("Worst stenosis", f"{worst.percent:.0f}%", where, explanation),
             KeyNumber(
                 "Lumen there",
                 f"{worst.minimum_diameter:.2f}{unit}",
                 f"reference {worst.reference_diameter:.2f}",
                 "The smoothed diameter at the worst stenosis, and the healthy one expected there.",
             ),
-            KeyNumber(
-                "Narrowest lumen",
-                f"{narrowest:.2f}{unit}",
-                at(narrowest_at),
-                "The smallest smoothed diameter anywhere. In a vessel that tapers it is often the "
-                "far end, and no stenosis.",
-            ),
         ]
-    return numbers
+    explanation = (
+        "The smallest smoothed diameter anywhere. In a vessel that tapers it is often the far end, "
+        "and no stenosis."
+    )
+    return [
+        *numbers,
+        KeyNumber("Narrowest lumen", f"{narrowest:.2f}{unit}", at(narrowest_at), explanation),
+    ]
+
+
+def graded_sentence(vessel: Vessel, thresholds: Thresholds) -> str:
+    """Why a chart is grey where it is; empty if the whole vessel is graded."""
+    place = "{:.0f} to {:.0f} mm".format if vessel.in_mm else "{:.3g} to {:.3g}".format
+    details = {TOO_SMALL: f", with a reference under {thresholds.least_graded_mm:g} mm"}
+    parts = [
+        f"{place(start, end)} ({reason}{details.get(reason, '')})"
+        for start, end, reason in vessel.graded.rest
+    ]
+    return f"Grey, and not graded for stenoses: {'; '.join(parts)}." if parts else ""
+
+
+def doubted_sentence(vessel: Vessel) -> str:
+    """Empty unless some narrowings are listed but do not count."""
+    place = "{:.0f} mm".format if vessel.in_mm else "{:.3g}".format
+    by_doubt: dict[str, list[str]] = {}
+    for one in vessel.lumen.stenoses if vessel.lumen else ():
+        if one.doubt:
+            by_doubt.setdefault(one.doubt, []).append(
+                f"{one.percent:.0f}% at {place(one.position)}"
+            )
+    parts = [f"{', '.join(narrowings)} ({doubt})" for doubt, narrowings in by_doubt.items()]
+    return f"In doubt, and not counted: {'; '.join(parts)}." if parts else ""
 
 
 def poor_fit_sentence(captured: dict[str, float], noun: str) -> str:

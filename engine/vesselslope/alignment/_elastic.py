@@ -49,7 +49,8 @@ class ElasticAligner:
     timing_axes: FloatArray
 
     @classmethod
-    def fit(cls, cohort: Cohort, curves: Sequence[OwnCurves]) -> "ElasticAligner":
+    def fit(cls, cohort: Cohort, curves: Sequence[OwnCurves]) -> tuple["ElasticAligner", Warps]:
+        """The rule, and these curves' warps under it."""
         roots, seen = _root_slopes(curves)
         sizes = np.sqrt(np.mean(roots**2, axis=(0, 2)) / np.mean(seen, axis=(0, 2)))
         # Spread evenly by size, so that the choice does not depend on the order of rows.
@@ -66,7 +67,8 @@ class ElasticAligner:
         axes = np.linalg.svd(warps - GRID, full_matrices=False)[2][:N_TIMING_SCORES]
         # A higher score is later, where the axis acts most.
         axes *= np.sign(np.take_along_axis(axes, abs(axes).argmax(axis=1)[:, None], axis=1))
-        return cls(sizes, _average(roots, seen, warps), axes)
+        aligner = cls(sizes, _average(roots, seen, warps), axes)
+        return aligner, aligner.warps(cohort, curves)
 
     def warps(self, cohort: Cohort, curves: Sequence[OwnCurves]) -> Warps:
         roots, seen = _root_slopes(curves)

@@ -37,8 +37,7 @@ def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int
         return known[2]
     require_dense(cohort)
     curves = own_curves(cohort, smoothed)
-    aligner = ALIGNERS[kind].fit(cohort, curves)
-    warps = aligner.warps(cohort, curves)
+    aligner, warps = ALIGNERS[kind].fit(cohort, curves)
     features = [
         one.again(warps.carry(own, order), same_penalty=False)
         for one, own in zip(smoothed.features, curves, strict=True)
@@ -51,7 +50,7 @@ def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int
 def own_curves(cohort: Cohort, smoothed: SmoothedCohort) -> list[OwnCurves]:
     domain = Domain.of(cohort)
     return [
-        OwnCurves(one.name, one.unit, one.own, one.offset, domain.spans(cohort, one.name)[1])
+        OwnCurves(one.name, one.unit, one.own, one.offset, *domain.spans(cohort, one.name))
         for one in smoothed.features
     ]
 

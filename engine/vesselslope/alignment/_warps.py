@@ -29,7 +29,7 @@ class OwnCurves:
     ----------
     coefficients : (N, B)
         Of the values less `offset`.
-    lengths : (N,)
+    starts, lengths : (N,)
         What maps onto [0, 1], in the file's unit.
     """
 
@@ -37,6 +37,7 @@ class OwnCurves:
     unit: UnitPoints
     coefficients: FloatArray
     offset: float
+    starts: FloatArray
     lengths: FloatArray
 
     def at(self, grid: FloatArray, order: int) -> FloatArray:

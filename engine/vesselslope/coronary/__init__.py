@@ -1,8 +1,8 @@
 """Clinical measures of coronary vessels, each taken from that vessel's own profiles."""
 
-from vesselslope.coronary._lumen import Lumen
+from vesselslope.coronary._lumen import Lumen, Span
 from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._stent import StentPrediction
 from vesselslope.coronary._vessel import Vessel, measure_vessel
 
-__all__ = ["Lumen", "Pullback", "StentPrediction", "Vessel", "measure_vessel"]
+__all__ = ["Lumen", "Pullback", "Span", "StentPrediction", "Vessel", "measure_vessel"]

@@ -4,20 +4,30 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vesselslope.coronary._ends import find_catheter
 from vesselslope.coronary._lesions import Lesion
-from vesselslope.coronary._lumen import Lumen
+from vesselslope.coronary._lumen import WITHIN_TEXTURE, Lumen
 from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._rises import clear_rise
 from vesselslope.coronary._short import diff
-from vesselslope.data._cohort import Cohort, Observations
-from vesselslope.data._rises import clear_rise
+from vesselslope.data._cohort import Cohort, Observations, Trim
 from vesselslope.terms._indices import UNSTATED_PDPA
+from vesselslope.terms._stretches import AORTA, CATHETER, TOO_SMALL, UNSURE_START, WIRE_AT_REST
 
 _COARSE_STEP_MM = 3.0
 _LEAST_FIRST_RATIO = 0.9
 _LONGEST_FOCAL_MM = 30.0
 # A lone point stands this far from neighbours that are within the distance after it.
 _LONE_RATIO_STEP, _LONE_DIAMETER_SHARE, _NEIGHBOURLY_MM = 0.05, 0.7, 1.0
+_NOTABLE_EXCURSION = 0.025
 _NOTABLE_STENOSIS = 15.0
+# A narrowing that is in doubt is still pointed out if it would be this tight.
+_NOTABLE_IN_DOUBT = 50.0
+_WHY_NOT_COUNTED = {
+    TOO_SMALL: "the vessel there is too small to grade",
+    UNSURE_START: "within the first 3 mm a profile cannot tell a stenosis from an artefact",
+    WITHIN_TEXTURE: "this lumen is so uneven that it does not stand out",
+}
 _OSTIAL_MM = 4.0
 # A lumen narrows abruptly if it was this many times as wide this far upstream.
 _ABRUPT_NARROWING, _ABRUPT_MM = 1.3, 10.0
@@ -39,12 +49,47 @@ def coverage_caveats(name: str, points: Observations, first: float, last: float)
         yield f"{name} ends {short:.0f} mm before the vessel does, so disease there is missed."
 
 
+def trim_caveats(trim: Trim) -> Iterator[str]:
+    """What the reader left out on its own judgement."""
+    if AORTA in trim.reasons:
+        yield (
+            "The path starts in the aorta, so it is measured from the ostium, at "
+            f"{trim.start:.0f} mm."
+        )
+    if CATHETER in trim.reasons:
+        yield (
+            f"Up to {trim.start:.0f} mm the lumen is even and narrow, and it opens abruptly. That "
+            "was taken for a guide catheter. If it is a stenosis, crop the vessel to include it."
+        )
+    if WIRE_AT_REST in trim.reasons:
+        yield (
+            "Where the pullback is level at an end, the wire was taken to be at rest. If it was "
+            "moving, crop the vessel to include that."
+        )
+
+
+def catheter_caveats(lumen: Lumen, points: Observations) -> Iterator[str]:
+    if lumen.stenoses and (catheter := find_catheter(points.position, points.value)):
+        yield (
+            f"Up to {catheter.tip:.0f} mm the lumen is about {catheter.diameter:.1f} mm wide. The "
+            "profile cannot tell whether that is a stenosis or a guide catheter. It was graded; if "
+            "it is a catheter, crop it off."
+        )
+
+
 def pullback_caveats(
     pullback: Pullback, points: Observations, lesions: Sequence[Lesion]
 ) -> Iterator[str]:
     if pullback.ratio[0] < _LEAST_FIRST_RATIO:
         yield f"The pullback starts at {pullback.ratio[0]:.2f}. The pattern omits that loss."
-    if clear_rise(points.value):
+    artefacts = [one for one in pullback.excursions if not one.is_recovery]
+    if artefacts and abs((largest := artefacts[0]).size) >= _NOTABLE_EXCURSION:
+        yield (
+            f"At {largest.peak:.0f} mm the pullback {'dips' if largest.size < 0 else 'rises'} by "
+            f"{abs(largest.size):.2f}, and the pressure comes back. That was taken for an "
+            "artefact, and not a drop."
+        )
+    elif clear_rise(points.position, points.value, 1.0):
         yield "The pullback rises, which it should not. The measures ignore the rise."
     before, last = -diff(points.value[-3:])
     is_near = points.position[-1] - points.position[-2] <= _NEIGHBOURLY_MM
@@ -84,15 +129,25 @@ def lumen_caveats(
                 "stenosis is missed."
             )
     worst = lumen.worst
-    if worst.percent < _NOTABLE_STENOSIS:
+    if lumen.graded is None:
+        yield "No stenosis is graded, since the whole vessel is too small. See the thresholds."
+    notable = max(_NOTABLE_IN_DOUBT, worst.percent if worst else 0)
+    doubted = [one for one in lumen.stenoses if one.doubt]
+    for one in sorted(doubted, key=lambda one: (one.doubt != UNSURE_START, -one.percent))[:1]:
+        if lumen.graded and (one.percent >= notable or one.doubt == UNSURE_START):
+            yield (
+                f"A narrowing of {one.percent:.0f}% at {place(one.position)} is not counted: "
+                f"{_WHY_NOT_COUNTED[one.doubt]}."
+            )
+    if worst is None or worst.percent < _NOTABLE_STENOSIS:
         return
     upstream = np.interp(worst.position - _ABRUPT_MM / mm_per_unit, lumen.position, lumen.diameter)
-    if not lumen.recovers and upstream > _ABRUPT_NARROWING * worst.minimum_diameter:
+    if not lumen.recovers_from(worst) and upstream > _ABRUPT_NARROWING * worst.minimum_diameter:
         yield (
             "The lumen does not widen again after the narrowing. That was taken for a step down "
             "in size; if it is a stenosis, it is tighter than shown."
         )
-    throats = [one.position for one in lumen.stenoses or [worst]]
+    throats = [one.position for one in lumen.clear or [worst]]
     if mm_per_unit * (throats[0] - lumen.position[0]) < _OSTIAL_MM:
         yield "A narrowing is at the very start, so its reference diameter is an extrapolation."
     for throat in throats:

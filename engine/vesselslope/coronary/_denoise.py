@@ -9,16 +9,23 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from vesselslope.coronary._banded import solve_banded
-from vesselslope.coronary._short import diff, quantile
+from vesselslope.coronary._rises import without_large_excursions
+from vesselslope.coronary._short import diff, never_rising, quantile
 from vesselslope.data._types import FloatArray
 
 _ITERATIONS = 12
 # A bend this many times what noise gives is charged half price, and sharper ones less still.
 _REAL_BEND = 5.0
-_MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826
 _MOST_PADDING = 6
+_NOISE_WINDOW_MM = 3.0
+# The means scatter by at most this multiple of that quantile of the rises.
+_MOST_IN_RISES, _RISE_QUANTILE = 2.0, 0.7
+# Noise is taken to run along the pullback if the means show this many times what neighbours do.
+_CLEARLY_RUNNING = 2.5
 
 
 class Profile(NamedTuple):
@@ -56,7 +63,31 @@ def noise_level(position: FloatArray, value: FloatArray) -> float:
     gaps = diff(position)
     before = gaps[1:] / (gaps[1:] + gaps[:-1])
     misses = value[1:-1] - before * value[:-2] - (1 - before) * value[2:]
-    return float(_MAD_TO_SD * quantile(np.abs(misses) / np.sqrt(1 + before**2 + (1 - before) ** 2)))
+    return float(MAD_TO_SD * quantile(np.abs(misses) / np.sqrt(1 + before**2 + (1 - before) ** 2)))
+
+
+def pullback_noise_level(position: FloatArray, ratio: FloatArray, mm_per_unit: float) -> float:
+    """The SD of independent noise that would disturb a pullback as much as its own does.
+
+    A monitor's moving average makes neighbours agree, so `noise_level` sees little. Means over a
+    few mm still scatter, by the SD of independent noise over the root of their count. Disease
+    bends them too, but only noise makes a pullback rise, so its rises set a limit.
+    """
+    independent, width = noise_level(position, ratio), _NOISE_WINDOW_MM / mm_per_unit
+    n_averaged = width * len(position) / (position[-1] - position[0])
+    starts = position[position <= position[-1] - 3 * width]
+    if n_averaged < 2 or len(starts) < 5 * n_averaged:
+        return independent
+    ratio = without_large_excursions(position, ratio, mm_per_unit)
+    area = cumulative_trapezoid(ratio, position, initial=0)
+    means = (
+        np.diff([np.interp(starts + k * width, position, area) for k in range(4)], axis=0) / width
+    )
+    misses = means[1] - (means[0] + means[2]) / 2
+    from_means = MAD_TO_SD * quantile(abs(misses)) / np.sqrt(1.5)
+    from_rises = _MOST_IN_RISES * quantile(abs(ratio - never_rising(ratio)), _RISE_QUANTILE)
+    running = float(min(from_means, from_rises) * np.sqrt(n_averaged))
+    return running if running > _CLEARLY_RUNNING * independent else independent
 
 
 def thinned(position: FloatArray, value: FloatArray, step: float) -> tuple[FloatArray, FloatArray]:

@@ -44,7 +44,7 @@ def find_lesions(pullback: Pullback, thresholds: Thresholds) -> list[Lesion]:
         )
         remaining = pullback.stented(found)
     lesions = []
-    for start, end in _merged(found):
+    for start, end in merged(found):
         gradient, peak = pullback.steepest(start, end)
         lesions.append(Lesion(start, peak, end, pullback.drop(start, end), gradient))
     return lesions
@@ -84,14 +84,14 @@ def _with_shoulders(pullback: Pullback, core: _Stretch, thresholds: Thresholds) 
     return ends[0], ends[1]
 
 
-def _merged(stretches: Sequence[_Stretch]) -> list[_Stretch]:
-    merged: list[_Stretch] = []
+def merged(stretches: Sequence[_Stretch]) -> list[_Stretch]:
+    joined: list[_Stretch] = []
     for start, end in sorted(stretches):
-        if merged and start - merged[-1][1] < _TOUCHING_MM:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        if joined and start - joined[-1][1] < _TOUCHING_MM:
+            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
         else:
-            merged.append((start, end))
-    return merged
+            joined.append((start, end))
+    return joined
 
 
 @dataclass(frozen=True)

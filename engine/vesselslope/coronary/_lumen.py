@@ -1,34 +1,42 @@
-"""A vessel's lumen, and its stenoses against the healthy reference."""
+"""A vessel's lumen, the stretch of it that can be graded, and its stenoses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from vesselslope.coronary._denoise import Noisy, Profile, noise_level, thinned, trend_filter
-from vesselslope.coronary._reference import BULGE, HEALTHY_RANGE, Step, fit_references
+from vesselslope.coronary._narrowings import Narrowing, find_narrowings, narrowing_about, texture_of
+from vesselslope.coronary._reference import BULGE, Reference, Step, fit_references
+from vesselslope.coronary._short import diff, quantile
 from vesselslope.data._runs import run_about
 from vesselslope.data._types import FloatArray
+from vesselslope.terms._stretches import TOO_SMALL, UNSURE_START
 
 _FINEST_STEP_MM = 0.2
 _DETAIL_MM = 1.0
-_NEAR_THROAT_MM = 2.0
-# Two narrowings are two stenoses if the lumen between them regains this share of the reference.
-_PARTING = 0.15
-# A stenosis is the stretch with this share of its depth, and shoulders of up to this length.
-_CORE_SHARE, _SHOULDER_MM = 0.4, 3.0
+# A clear stenosis of these depths is deeper than so many SDs of its vessel's texture. A tight one
+# is given more benefit of the doubt, since missing it costs more.
+_CLEAR_DEPTHS, _CLEAR_IN_TEXTURES = (0.35, 0.5), (6.5, 4.5)
+# Contours and inscribed spheres are unreliable over this much of a profile's start.
+_UNSURE_START_MM = 3.0
+# A stent lands where the lumen is within this share of the reference, if that is near enough.
+_LANDING_SHORTFALL, _LONGEST_LANDING_MM = 0.1, 5.0
+
+WITHIN_TEXTURE = "within the texture"
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Stenosis:
-    """Its throat, its extent, and the diameters at the throat."""
+    """Its throat, its extent, and the diameters at the throat. A clear one has no `doubt`."""
 
     position: float
     start: float
     end: float
     minimum_diameter: float
     reference_diameter: float
+    doubt: str = ""
 
     @property
     def percent(self) -> float:
@@ -41,24 +49,46 @@ class Lumen:
 
     Attributes
     ----------
+    texture
+        The SD of the lumen's undulation outside its narrowings.
+    graded
+        The stretch in which a stenosis can be clear. None if the whole vessel is too small.
     stenoses
-        From proximal to distal.
+        From proximal to distal, clear or not.
     worst
-        The tightest narrowing, even if it is too mild to be among them.
+        The tightest narrowing that is not in doubt, even if it is too mild to be among them.
     """
 
     position: FloatArray
     diameter: FloatArray
     reference: FloatArray
     steps: list[Step]
+    texture: float
+    graded: Span | None
     stenoses: list[Stenosis]
-    worst: Stenosis
+    worst: Stenosis | None
 
     @property
-    def recovers(self) -> bool:
-        """Whether the lumen widens again beyond its worst narrowing, as after a stenosis."""
-        beyond = self.diameter[self.position >= self.worst.position]
-        return bool(beyond.max() > BULGE * self.worst.minimum_diameter)
+    def clear(self) -> list[Stenosis]:
+        return [one for one in self.stenoses if not one.doubt]
+
+    def recovers_from(self, stenosis: Stenosis) -> bool:
+        """Whether the lumen widens again beyond that narrowing, as it does after a stenosis."""
+        beyond = self.diameter[self.position >= stenosis.position]
+        return bool(beyond.max() > BULGE * stenosis.minimum_diameter)
+
+    def landing_zones(self, stenosis: Stenosis) -> Span:
+        """The nearest healthy lumen on each side, or as far as a stent is taken to look for it."""
+        is_healthy = self.diameter >= self.reference - np.maximum(
+            _LANDING_SHORTFALL * self.reference, self.texture
+        )
+        start, end = stenosis.start, stenosis.end
+        before = self.position[is_healthy & (self.position <= start)].max(initial=-np.inf)
+        beyond = self.position[is_healthy & (self.position >= end)].min(initial=np.inf)
+        return (
+            float(max(before, start - _LONGEST_LANDING_MM, self.position[0])),
+            float(min(beyond, end + _LONGEST_LANDING_MM, self.position[-1])),
+        )
 
     @property
     def narrowest(self) -> tuple[float, float]:
@@ -67,61 +97,87 @@ class Lumen:
         return float(self.diameter[point]), float(self.position[point])
 
 
-def measure_lumens(profiles: Sequence[Profile], least_percent: float) -> list[Lumen]:
+def measure_lumens(
+    profiles: Sequence[Profile],
+    drops: Sequence[Sequence[Span]],
+    least_percent: float,
+    least_diameter: float,
+) -> list[Lumen]:
+    """`drops` are each vessel's focal drops in pressure, which bear a narrowing out."""
     positions, noisy = [], []
     for recorded, diameters, mm_per_unit in profiles:
         position, diameter = thinned(recorded, diameters, _FINEST_STEP_MM / mm_per_unit)
         in_mm = position * mm_per_unit
+        # With no near neighbour to average with, smoothing could only fill a throat in.
+        is_dense = quantile(diff(in_mm)) <= _DETAIL_MM
+        noise = noise_level(in_mm, diameter) if is_dense else 0.0
         positions.append(position)
-        noisy.append(Noisy(in_mm, diameter, noise_level(in_mm, diameter), _DETAIL_MM))
+        noisy.append(Noisy(in_mm, diameter, noise, _DETAIL_MM))
     smooths = [
         Profile(one.position, np.maximum(fit, one.value.min()))
         for one, fit in zip(noisy, trend_filter(noisy), strict=True)
     ]
-    lumens = []
-    for position, (in_mm, smooth, _), (reference, steps) in zip(
-        positions, smooths, fit_references(smooths), strict=True
-    ):
-        found = [
-            Stenosis(
-                position[throat], position[start], position[end], smooth[throat], reference[throat]
-            )
-            for throat, start, end in _narrowings(in_mm, smooth, reference, least_percent / 100)
-        ]
-        # Judged on the number as it is shown.
-        stenoses = [one for one in found if round(one.percent) >= least_percent]
-        worst = max(found, key=lambda one: round(one.percent, 6))
-        lumens.append(Lumen(position, smooth, reference, steps, stenoses, worst))
-    return lumens
+    textures = [texture_of(one.position, one.value, None) for one in smooths]
+    each = zip(positions, smooths, fit_references(smooths, textures), drops, strict=True)
+    return [
+        _graded(position, smooth, fitted, own_drops, least_percent, least_diameter)
+        for position, smooth, fitted, own_drops in each
+    ]
 
 
-def _narrowings(
-    position: FloatArray, diameter: FloatArray, reference: FloatArray, least: float
-) -> list[tuple[int, int, int]]:
-    """The throat, first and last point of the deepest narrowing, and of any others near `least`."""
+def _graded(
+    position: FloatArray,
+    smooth: Profile,
+    fitted: Reference,
+    drops: Sequence[Span],
+    least_percent: float,
+    least_diameter: float,
+) -> Lumen:
+    in_mm, diameter, _ = smooth
+    reference, steps = fitted.diameter, fitted.steps
     # The narrowest point of a tapering vessel is often just its end, so go by the reference.
     # Rounded, so that of equal depths the first is taken on every machine.
     depth = (1 - diameter / reference).round(9)
-    peaks: list[int] = []
-    free = np.ones(len(depth), bool)
-    while free.any():
-        peak = int(np.where(free, depth, -np.inf).argmax())
-        if peaks and depth[peak] < least - 0.01:
-            break
-        start, end = run_about(peak, depth > depth[peak] - _PARTING)
-        if free[start : end + 1].all():
-            peaks.append(peak)
-        free[start : end + 1] = False
-    peaks.sort()
-    saddles = [one + int(depth[one:other].argmin()) for one, other in pairwise(peaks)]
-    narrowings = []
-    for peak, (low, high) in zip(peaks, pairwise([0, *saddles, len(depth) - 1]), strict=True):
-        begins, ends = position[list(run_about(peak, depth > _CORE_SHARE * depth[peak]))]
-        within_reach = abs(position - (begins + ends) / 2) <= (ends - begins) / 2 + _SHOULDER_MM
-        is_narrowed = depth > min(1 - HEALTHY_RANGE[0], _CORE_SHARE * depth[peak])
-        first, last = run_about(peak, within_reach & is_narrowed)
-        first, last = max(first - 1, low), min(last + 1, high)
-        near = abs(position[first : last + 1] - position[peak]) <= _NEAR_THROAT_MM
-        throat = first + int(np.where(near, diameter[first : last + 1], np.inf).argmin())
-        narrowings.append((throat, first, last))
-    return narrowings
+    narrowings = [
+        one
+        for one in find_narrowings(in_mm, diameter, depth, least_percent / 100)
+        if round(100 * depth[one.throat]) >= least_percent  # on the number as it is shown
+    ]
+    is_healthy = np.ones(len(depth), bool)
+    for one in narrowings:
+        is_healthy[one.first : one.last + 1] = False
+    texture = texture_of(in_mm, diameter, is_healthy)
+    # The calibre never widens, so the points that are large enough come first.
+    first_graded, last_graded = 0, int(np.count_nonzero(fitted.calibre >= least_diameter)) - 1
+
+    def doubt_about(one: Narrowing) -> str:
+        if one.throat > last_graded:
+            return TOO_SMALL
+        if any(start <= position[one.last] and end >= position[one.first] for start, end in drops):
+            return ""
+        if in_mm[one.core_end] - in_mm[0] < _UNSURE_START_MM:
+            return UNSURE_START
+        needed = texture * np.interp(depth[one.throat], _CLEAR_DEPTHS, _CLEAR_IN_TEXTURES)
+        stands_out = reference[one.throat] - diameter[one.throat] > needed
+        return "" if stands_out else WITHIN_TEXTURE
+
+    def described(one: Narrowing, doubt: str = "") -> Stenosis:
+        throat, start, end = position[[one.throat, one.first, one.last]].tolist()
+        return Stenosis(throat, start, end, diameter[one.throat], reference[one.throat], doubt)
+
+    stenoses = [described(one, doubt_about(one)) for one in narrowings]
+    if stenoses and stenoses[0].doubt == UNSURE_START:
+        first_graded = int(in_mm.searchsorted(in_mm[0] + _UNSURE_START_MM))
+    if first_graded >= last_graded:
+        return Lumen(position, diameter, reference, steps, texture, None, stenoses, None)
+
+    candidates = [one for one in stenoses if not one.doubt]
+    is_mild = is_healthy & (100 * depth < least_percent - 0.5)
+    is_mild[:first_graded] = is_mild[last_graded + 1 :] = False
+    if not candidates and is_mild.any():
+        peak = int(np.where(is_mild, depth, -np.inf).argmax())
+        within = run_about(peak, is_mild)
+        candidates = [described(narrowing_about(peak, in_mm, diameter, depth, within))]
+    worst = max(candidates, key=lambda one: round(one.percent, 6), default=None)
+    graded = float(position[first_graded]), float(position[last_graded])
+    return Lumen(position, diameter, reference, steps, texture, graded, stenoses, worst)

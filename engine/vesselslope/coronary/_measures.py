@@ -21,6 +21,7 @@ VESSEL_COLUMNS = [
     *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
     *("minimum_diameter_position_mm", "rule_reason", "caveats"),
     *("significant", "narrowest_diameter_mm"),
+    *("graded_start_mm", "graded_end_mm"),
 ]
 LESION_COLUMNS = [
     "vessel_id",
@@ -32,7 +33,7 @@ LESION_COLUMNS = [
 ]
 STENOSIS_COLUMNS = [
     *("vessel_id", "position_mm", "start_mm", "end_mm"),
-    *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
+    *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis", "doubt"),
 ]
 # Vessels in a task, and in the smallest cohort for which starting workers saves time.
 _PART, _FEWEST_TO_SHARE = 1000, 3000
@@ -97,7 +98,7 @@ def _part(cohort: Cohort, start: int) -> Cohort:
         cohort.labels[own],
         [],
         position_name=cohort.position_name,
-        ostia=cohort.ostia,
+        trims=cohort.trims,
     )
 
 
@@ -108,7 +109,7 @@ def _tables(cohort: Cohort, thresholds: Thresholds) -> list[pd.DataFrame]:
         rows.append(_row(cohort, curve, vessel))
         lesions += [(vessel_id, *vars(lesion).values()) for lesion in vessel.lesions]
         stenoses += [
-            {"vessel_id": vessel_id} | _stenosis_row(cohort, vessel, one)
+            {"vessel_id": vessel_id, "doubt": one.doubt} | _stenosis_row(cohort, vessel, one)
             for one in (vessel.lumen.stenoses if vessel.lumen else ())
         ]
     return [
@@ -131,6 +132,7 @@ def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
     }
     if vessel.in_mm:
         row["length_mm"] = cohort.extent[curve, 1] - cohort.extent[curve, 0]
+        row["graded_start_mm"], row["graded_end_mm"] = vessel.graded.start, vessel.graded.end
     if vessel.pullback:
         row["distal_qfr"] = vessel.pullback.distal
     if vessel.pullback and vessel.ruling:
@@ -138,11 +140,11 @@ def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
         row["largest_qfr_drop"] = max((lesion.drop for lesion in vessel.lesions), default=0.0)
         row["diffuse_length_mm"] = vessel.ruling.diffuse_mm
         row["steepest_gradient_per_mm"], row["steepest_position_mm"] = vessel.pullback.steepest()
-    if lumen := vessel.lumen:
-        row |= (worst := _stenosis_row(cohort, vessel, lumen.worst))
+    if vessel.lumen and vessel.lumen.worst:
+        row |= (worst := _stenosis_row(cohort, vessel, vessel.lumen.worst))
         row["minimum_diameter_position_mm"] = worst.get("position_mm", np.nan)
-        if cohort.diameter_feature == DIAMETER:
-            row["narrowest_diameter_mm"] = lumen.narrowest[0]
+    if vessel.lumen and cohort.diameter_feature == DIAMETER:
+        row["narrowest_diameter_mm"] = vessel.lumen.narrowest[0]
     return row
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from vesselslope.coronary._denoise import (
     Noisy,
     Profile,
-    noise_level,
+    pullback_noise_level,
     rounding_step,
     thinned,
     trend_filter,
 )
+from vesselslope.coronary._rises import Excursion, without_excursions
 from vesselslope.coronary._short import clip, diff, never_rising
 from vesselslope.data._runs import run_about
 from vesselslope.data._types import FloatArray
@@ -30,11 +31,15 @@ ROUNDING_SLACK = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Pullback:
-    """The ratio as straight pieces between (M,) positions. It never rises."""
+    """The ratio as straight pieces between (M,) positions. It never rises.
+
+    `excursions` are the passing dips and humps that were bridged to make it so.
+    """
 
     position: FloatArray
     ratio: FloatArray
     distal: float
+    excursions: Sequence[Excursion] = ()
 
     @property
     def length(self) -> float:
@@ -121,12 +126,15 @@ def smooth_pullbacks(profiles: Sequence[Profile]) -> list[Pullback]:
         only_falls = diff(ratio).max() <= 0
         distals.append(ratio[-1] if only_falls else None)
         kept = thinned(position, ratio, _FINEST_STEP_MM / mm_per_unit)
+        noise = 0.0 if only_falls else pullback_noise_level(*kept, mm_per_unit)
         # Neighbours round alike, so rounding is taken at its largest and not at its SD.
-        error = max(0.0 if only_falls else noise_level(*kept), rounding / 2)
-        noisy.append(Noisy(*kept, error, _DETAIL_MM / mm_per_unit))
-    return [
-        Pullback(one.position, fit, float(fit[-1] if distal is None else distal))
-        for one, fit, distal in zip(
-            noisy, map(never_rising, trend_filter(noisy)), distals, strict=True
-        )
-    ]
+        noisy.append(Noisy(*kept, max(noise, rounding / 2), _DETAIL_MM / mm_per_unit))
+    pullbacks = []
+    for profile, one, fit, distal in zip(
+        profiles, noisy, trend_filter(noisy), distals, strict=True
+    ):
+        bridged, excursions = without_excursions(one.position, fit, profile.mm_per_unit)
+        ratio = never_rising(bridged)
+        last = float(ratio[-1] if distal is None else distal)
+        pullbacks.append(Pullback(one.position, ratio, last, excursions))
+    return pullbacks

@@ -22,6 +22,8 @@ _BENDS = np.diff(np.eye(_TAPER_POINTS), 2)
 _BENDING = np.array([np.pad(np.diag(_BENDS @ _BENDS.T, k), (k, 0)) for k in range(3)])[..., None]
 # Below the first share of the reference a lumen is narrowed, and above the second it is a bulge.
 HEALTHY_RANGE = (0.93, 1.2)
+# A lumen within so many SDs of its own texture from the reference is healthy too.
+_HEALTHY_IN_TEXTURES = 3.0
 # The reference is at most this multiple of the widest lumen further along.
 _MOST_TAPER = 1.25
 BULGE = 1.1
@@ -44,20 +46,27 @@ class Step:
     fall: float
 
 
-def fit_references(lumens: Sequence[Profile]) -> list[tuple[FloatArray, list[Step]]]:
-    """Each lumen's (M,) reference diameter, and the steps in it. Positions are in mm."""
-    stepped = [_find_steps(one.position, one.value) for one in lumens]
-    tapers = _tapers(
-        [
-            Profile(one.position, one.value / level)
-            for one, (_, level) in zip(lumens, stepped, strict=True)
-        ]
-    )
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """(M,) the reference diameter, and the `calibre` that the taper and its steps would give."""
+
+    diameter: FloatArray
+    calibre: FloatArray
+    steps: list[Step]
+
+
+def fit_references(lumens: Sequence[Profile], textures: Sequence[float]) -> list[Reference]:
+    """Positions are in mm."""
+    stepped = [_find_steps(lumen.position, lumen.value) for lumen in lumens]
+    tapers = _tapers(lumens, [level for _, level in stepped], textures)
     references = []
     for one, (steps, level), taper in zip(lumens, stepped, tapers, strict=True):
         # A lumen that narrows for good, but too slowly for a step, may be diseased or tapering.
         widest_beyond = np.maximum.accumulate(one.value[::-1])[::-1]
-        references.append((np.minimum(level * taper, _MOST_TAPER * widest_beyond), steps))
+        calibre = level * taper
+        references.append(
+            Reference(np.minimum(calibre, _MOST_TAPER * widest_beyond), calibre, steps)
+        )
     return references
 
 
@@ -113,18 +122,26 @@ def _healthy_level(upstream: FloatArray, reach: int) -> float:
     return float(min(upstream[-1], upstream[: foot + 1].max()))
 
 
-def _tapers(lumens: Sequence[Profile]) -> list[FloatArray]:
-    """Stiff curves that never widen, refitted without the stretches that fall well below them."""
+def _tapers(
+    lumens: Sequence[Profile], levels: Sequence[FloatArray], textures: Sequence[float]
+) -> list[FloatArray]:
+    """Stiff curves that never widen, refitted without the stretches that fall well below them.
+
+    They are fitted to each lumen over its (M,) level, which takes the steps out.
+    """
     grids = [evenly(one.position[0], one.position[-1], _TAPER_POINTS) for one in lumens]
-    sizes = np.empty((_TAPER_POINTS, len(lumens)))
+    sizes, leeway = np.empty((2, _TAPER_POINTS, len(lumens)))
     widest, lengths = np.empty((2, len(lumens)))
     for column, ((position, diameter, _), even) in enumerate(zip(lumens, grids, strict=True)):
+        diameter = diameter / levels[column]
         sizes[:, column] = np.interp(even, position, diameter)
+        level = np.interp(even, position, levels[column])
+        leeway[:, column] = _HEALTHY_IN_TEXTURES * textures[column] / level
         widest[column], lengths[column] = _widest_healthy(position, diameter), even[-1] - even[0]
     # Squaring, unlike a power, rounds alike wherever in an array a number stands.
     stiffness = np.square(np.square(np.minimum(_TAPER_MM / lengths, 5) * (_TAPER_POINTS - 1)))
     # An aneurysm would lift the reference, and make a stenosis of the healthy lumen beside it.
-    usable = np.where(sizes > BULGE * widest, 1e-3, 1.0)
+    usable = np.where(sizes > np.maximum(BULGE * widest, widest + leeway), 1e-3, 1.0)
     tapers, trust, unsettled = np.empty_like(sizes), usable, np.arange(len(lumens))
     for _ in range(_PASSES):
         if not len(unsettled):
@@ -136,6 +153,8 @@ def _tapers(lumens: Sequence[Profile]) -> list[FloatArray]:
             taper[:, rising] = never_rising(taper[:, rising], trust[:, rising])
         tapers[:, unsettled] = taper = np.maximum(taper, size.min(axis=0))
         healthy = (size >= HEALTHY_RANGE[0] * taper) & (size <= HEALTHY_RANGE[1] * taper)
+        # Leaving out the texture's troughs would put the reference on its crests.
+        healthy |= abs(size - taper) <= leeway[:, unsettled]
         due = usable[:, unsettled] * np.where(healthy, 1.0, np.where(size > taper, 0.3, 1e-3))
         has_moved = (due != trust).any(axis=0)
         trust, unsettled = due[:, has_moved], unsettled[has_moved]

@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vesselslope.coronary._caveats import (
+    catheter_caveats,
     coverage_caveats,
     index_caveats,
     lumen_caveats,
     pullback_caveats,
+    trim_caveats,
 )
 from vesselslope.coronary._denoise import Profile
-from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, rule_on
-from vesselslope.coronary._lumen import Lumen, measure_lumens
+from vesselslope.coronary._graded import Graded, graded_stretch
+from vesselslope.coronary._lesions import Lesion, Ruling, find_lesions, merged, rule_on
+from vesselslope.coronary._lumen import Lumen, Span, measure_lumens
 from vesselslope.coronary._pullback import Pullback, smooth_pullbacks
 from vesselslope.coronary._short import diff
 from vesselslope.data._cohort import Cohort, Observations
@@ -43,6 +46,7 @@ class Vessel:
     caveats: list[str]
     cutoff: float | None
     target: float | None
+    graded: Graded
 
     @property
     def is_significant(self) -> bool | None:
@@ -51,6 +55,21 @@ class Vessel:
             return None
         return round(self.pullback.distal, 2) <= self.cutoff
 
+    @property
+    def default_stents(self) -> list[Span]:
+        """Over each focal drop and any stenosis at it, from healthy lumen to healthy lumen.
+
+        Pressure falls on the way into a throat, so the drop alone would end there.
+        """
+        spans = [(lesion.start, lesion.end) for lesion in self.lesions]
+        if self.lumen:
+            spans += [
+                self.lumen.landing_zones(stenosis)
+                for stenosis in self.lumen.stenoses
+                if any(start <= stenosis.end and end >= stenosis.start for start, end in spans)
+            ]
+        return merged(spans)
+
 
 def mm_per_unit(length: float, in_mm: bool) -> float:
     like_mm = in_mm or _USUAL_LENGTH_MM[0] <= length <= _USUAL_LENGTH_MM[1]
@@ -58,7 +77,7 @@ def mm_per_unit(length: float, in_mm: bool) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class _Recording:
+class _Usable:
     """One vessel's points, by feature where there are enough, and the doubts that they raise."""
 
     in_mm: bool
@@ -75,53 +94,80 @@ def measure_vessel(cohort: Cohort, curve: int, thresholds: Thresholds) -> Vessel
 def measure_each(cohort: Cohort, curves: Iterable[int], thresholds: Thresholds) -> list[Vessel]:
     """Many vessels are quicker together, and their measures are the same as alone."""
     diameter, ratio = cohort.diameter_feature, cohort.ratio_feature
-    recordings = [_recording(cohort, curve, (diameter, ratio)) for curve in curves]
+    chosen = list(curves)
+    usable = [_usable(cohort, curve, (diameter, ratio)) for curve in chosen]
 
     def profiles(feature: str | None) -> list[Profile]:
         return [
             Profile(points.position, points.value, one.mm_per_unit)
-            for one in recordings
+            for one in usable
             if (points := one.points.get(feature))
         ]
 
-    lumens = iter(measure_lumens(profiles(diameter), thresholds.least_stenosis_percent))
-    pullbacks = iter(smooth_pullbacks(profiles(ratio)))
+    smoothed = iter(smooth_pullbacks(profiles(ratio)))
+    pullbacks = [next(smoothed) if ratio in one.points else None for one in usable]
+    lesions = [
+        find_lesions(pullback, thresholds) if pullback and one.in_mm else []
+        for one, pullback in zip(usable, pullbacks, strict=True)
+    ]
+    drops = [
+        [(lesion.start, lesion.end) for lesion in own]
+        for one, own in zip(usable, lesions, strict=True)
+        if diameter in one.points
+    ]
+    least_diameter = thresholds.least_graded_mm if diameter == DIAMETER else 0.0
+    measured = iter(
+        measure_lumens(profiles(diameter), drops, thresholds.least_stenosis_percent, least_diameter)
+    )
+    lumens = [next(measured) if diameter in one.points else None for one in usable]
+    each = zip(chosen, usable, lumens, pullbacks, lesions, strict=True)
     limits = applied(thresholds, cohort.ratio_index)
+    return [_judged(cohort, *parts, thresholds, limits) for parts in each]
+
+
+def _judged(
+    cohort: Cohort,
+    curve: int,
+    usable: _Usable,
+    lumen: Lumen | None,
+    pullback: Pullback | None,
+    lesions: list[Lesion],
+    thresholds: Thresholds,
+    limits: dict[str, float | None],
+) -> Vessel:
+    diameter, ratio = cohort.diameter_feature, cohort.ratio_feature
     cutoff, target = limits["significant_ratio"], limits["target_ratio"]
-    of_the_index, vessels = list(index_caveats(cohort, cutoff)), []
-    for one in recordings:
-        caveats = of_the_index + one.caveats + one.caveats_on.get(diameter, [])
-        lumen = next(lumens) if diameter in one.points else None
-        if lumen:
-            caveats += lumen_caveats(lumen, one.points[diameter], one.mm_per_unit, one.in_mm)
-        caveats += one.caveats_on.get(ratio, [])
-        pullback = next(pullbacks) if ratio in one.points else None
-        lesions, ruling, ppg = [], None, np.nan
-        if pullback and one.in_mm:
-            lesions, ppg = find_lesions(pullback, thresholds), pullback.ppg(thresholds)
-            caveats += pullback_caveats(pullback, one.points[ratio], lesions)
-            sized = lumen if diameter == DIAMETER else None
-            if len(lesions) > 1 and not sized:
-                caveats.append(
-                    "With no diameters in mm, the reference diameter was taken as "
-                    f"{thresholds.assumed_diameter_mm:g} mm."
-                )
-            ruling = rule_on(pullback, lesions, sized, thresholds)
-            if borrowed := borrowed_note(ratio or ""):
-                ruling = replace(ruling, reason=f"{ruling.reason} {borrowed}")
-        vessels.append(
-            Vessel(one.in_mm, lumen, pullback, lesions, ruling, ppg, caveats, cutoff, target)
-        )
-    return vessels
+    caveats = [*index_caveats(cohort, cutoff), *usable.caveats]
+    caveats += usable.caveats_on.get(diameter, [])
+    sized = lumen if diameter == DIAMETER else None
+    if lumen:
+        points = usable.points[diameter]
+        caveats += lumen_caveats(lumen, points, usable.mm_per_unit, usable.in_mm)
+        caveats += catheter_caveats(lumen, points) if sized and usable.in_mm else []
+    caveats += usable.caveats_on.get(ratio, [])
+    ruling, ppg = None, np.nan
+    if pullback and usable.in_mm:
+        ppg, ruling = pullback.ppg(thresholds), rule_on(pullback, lesions, sized, thresholds)
+        caveats += pullback_caveats(pullback, usable.points[ratio], lesions)
+        if len(lesions) > 1 and not sized:
+            caveats.append(
+                "With no diameters in mm, the reference diameter was taken as "
+                f"{thresholds.assumed_diameter_mm:g} mm."
+            )
+        if borrowed := borrowed_note(ratio or ""):
+            ruling = replace(ruling, reason=f"{ruling.reason} {borrowed}")
+    graded = graded_stretch(cohort, curve, lumen)
+    return Vessel(
+        usable.in_mm, lumen, pullback, lesions, ruling, ppg, caveats, cutoff, target, graded
+    )
 
 
-def _recording(cohort: Cohort, curve: int, features: Iterable[str | None]) -> _Recording:
+def _usable(cohort: Cohort, curve: int, features: Iterable[str | None]) -> _Usable:
     first, last = cohort.extent[curve].tolist()
-    in_mm, caveats = cohort.position_name == POSITION_MM, []
-    if (ostium := cohort.ostia.get(cohort.ids[curve])) is not None:
-        caveats.append(
-            f"The path starts in the aorta, so it is measured from the ostium, at {ostium:.0f} mm."
-        )
+    in_mm = cohort.position_name == POSITION_MM
+    caveats: list[str] = []
+    if trim := cohort.trims.get(cohort.ids[curve]):
+        caveats += trim_caveats(trim)
     if not in_mm:
         caveats.append(
             "Lengths and lesions need positions in mm. Set their unit, or the pullback's speed, "
@@ -130,7 +176,7 @@ def _recording(cohort: Cohort, curve: int, features: Iterable[str | None]) -> _R
     elif not _LENGTH_RANGE_MM[0] <= last - first <= _LENGTH_RANGE_MM[1]:
         in_mm = False
         caveats.append(f"A length of {last - first:g} mm is not a coronary's. Check the unit.")
-    found = _Recording(in_mm, mm_per_unit(last - first, in_mm), caveats, {}, {})
+    found = _Usable(in_mm, mm_per_unit(last - first, in_mm), caveats, {}, {})
     for feature in filter(None, features):
         points, label = cohort.observations[feature].of_curve(curve), describe(feature).label
         name = label if feature in PRESSURE_RATIOS else label.capitalize()

@@ -1,13 +1,12 @@
 """A validated set of curves, and how their positions map onto [0, 1]."""
 
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.terms._cached import cached_property
@@ -69,6 +68,19 @@ class Observations:
         return extent
 
 
+@dataclass(frozen=True, eq=False)
+class Trim:
+    """The stretch of a curve that was kept, why each end was not, and the points that were there.
+
+    A reason is empty where nothing was left out.
+    """
+
+    start: float
+    end: float
+    reasons: tuple[str, str]
+    points: dict[str, Observations] = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Notice:
     """Something the reader did to the data, or doubts about them."""
@@ -120,35 +132,13 @@ class Cohort:
     options: ReadOptions = field(default_factory=ReadOptions)
     # The sources that hold only labels or covariates.
     side_files: frozenset[str] = frozenset()
-    # By id, where a vessel starts now that its aortic part has been left out.
-    ostia: dict[str, float] = field(default_factory=dict)
+    # By id, for curves that lost an end: to the aorta, say, or to a crop.
+    trims: dict[str, Trim] = field(default_factory=dict)
     # A subset keeps its parent's common domain, so that folds and resamples are comparable.
     _parent_ranges: dict[str, tuple[float, float]] | None = None
 
-    @classmethod
-    def from_arrays(
-        cls,
-        features: Mapping[str, ArrayLike],
-        positions: ArrayLike,
-        *,
-        ids: Sequence[object] | None = None,
-        labels: Sequence[object] | None = None,
-        patient_ids: Sequence[object] | None = None,
-        covariates: Mapping[str, Sequence[object]] | None = None,
-        position_name: str = "position",
-        **options: Any,
-    ) -> "Cohort":
-        """From (N, G) values by feature, NaN where unobserved, at (G,) or (N, G) positions.
-
-        They are checked as a file's are. `position_name` may carry a unit, as in "position_mm",
-        and `options` are those of :func:`read_cohort`, such as `domain`.
-        """
-        from vesselslope.reading._arrays import from_arrays
-
-        facts = {} if covariates is None else covariates
-        return from_arrays(
-            features, positions, ids, labels, patient_ids, facts, position_name, options
-        )
+    # The reader supplies this, since arrays go through the same checks as files.
+    from_arrays: ClassVar[Callable[..., "Cohort"]]
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -16,6 +16,7 @@ EXPANSION_SHARE = 0.999
 _LEAST_EIGENVALUE_SHARE = 1e-9
 # Likewise for a feature's derivative variance, as a share of the variance of its values.
 _LEAST_VARIANCE_SHARE = 1e-12
+_SHARED_SHAPES = 3
 
 
 Choices = dict[str, int | list[int]]
@@ -31,6 +32,8 @@ class Problem:
         None asks for balanced weights.
     fewest_components, n_expansion
         For a method that truncates an intermediate expansion.
+    discounts_texture
+        Whether balanced weights give less to a feature that varies in many unrelated ways.
     """
 
     origin: str
@@ -39,6 +42,7 @@ class Problem:
     weights: FloatArray | None
     fewest_components: int
     n_expansion: int | None
+    discounts_texture: bool = False
 
     @property
     def features(self) -> list[SmoothedFeature]:
@@ -97,7 +101,16 @@ def weigh_features(problem: Problem, curves: PredictedCurves) -> Weighting:
                 f"{problem.origin}: {quote(feature.name)} has the same {what} in every curve, "
                 "so it has no components. Leave that feature out, or use a lower derivative order."
             )
-    return Weighting(1 / variances if problem.weights is None else problem.weights, variances)
+    if problem.weights is not None:
+        return Weighting(problem.weights, variances)
+    if not problem.discounts_texture:
+        return Weighting(1 / variances, variances)
+    # Once lesions are lined up, a few shapes describe them. The rest is each curve's own texture.
+    shared = np.empty(len(variances))
+    for index in range(len(variances)):
+        covariance = np.cov(derivatives[:, problem.space.feature_of == index], rowvar=False)
+        shared[index] = np.linalg.eigvalsh(covariance)[-_SHARED_SHAPES:].sum() / variances[index]
+    return Weighting((shared / shared.max()) ** 2 / variances, variances)
 
 
 def mfpca(

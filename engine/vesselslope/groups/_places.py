@@ -57,7 +57,7 @@ def line_up(
     """(N, G) where on its [0, 1] each curve is read, and (N,) each measure of its timing."""
     if align == "none":
         return np.tile(GRID, (len(cohort), 1)), {}
-    warps = ALIGNERS[align].fit(cohort, curves).warps(cohort, curves)
+    warps = ALIGNERS[align].fit(cohort, curves)[1]
     if align == "elastic":
         return _slid(cohort, warps, widths), warps.timing
     spans = Spans.of(cohort, cohort.lesion_feature or "")

@@ -66,7 +66,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     order : {0, 1, 2}
         The derivative; 0 is plain MFPCA.
     weights : {"balanced", "none"} or {feature: weight}
-        "balanced" gives every feature the same integrated derivative variance.
+        "balanced" gives every feature the same integrated derivative variance. Lined up by lesion,
+        a feature gets less if much of its variance is texture.
     smoothing : "auto", float, str or {feature: one of those}
         The P-spline penalty λ, on third differences, or a width such as "3 mm". Under "auto",
         each curve's own smooth also adapts the penalty along its length.
@@ -274,7 +275,10 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         aligned = self._align(cohort)
         smoothed = aligned.smoothed if aligned else self._smooth(cohort)
         space = DerivativeSpace([feature.basis for feature in smoothed.features], order)
-        return Problem(cohort.origin, smoothed, space, weights, fewest, n_expansion)
+        discounts_texture = self.align == "lesion"
+        return Problem(
+            cohort.origin, smoothed, space, weights, fewest, n_expansion, discounts_texture
+        )
 
     def _count_components(self, cohort: Cohort, result: Decomposition, wanted: float) -> int:
         eigenvalues, total = result.components.eigenvalues, result.weighting.total_variance

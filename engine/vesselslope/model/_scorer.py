@@ -89,7 +89,7 @@ class Scorer:
         """Each curve's own P-spline, whichever method made the components."""
         own = self.smoother.predict(self.reduce(units, self.smoother))
         return [
-            OwnCurves(name, unit, fits, offset, self.domain.spans(cohort, name)[1])
+            OwnCurves(name, unit, fits, offset, *self.domain.spans(cohort, name))
             for name, unit, fits, offset in zip(
                 self.features, units, own, self.offsets, strict=True
             )

@@ -29,7 +29,7 @@ from vesselslope.smoothing._reml import Penalty
 from vesselslope.terms._errors import InputError
 
 FORMAT = "vesselslope-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 LARGEST_FILE = 100_000_000
 
 
@@ -146,6 +146,7 @@ def _aligner_fields(aligner: Aligner | None) -> dict[str, object] | None:
             "feature": aligner.feature,
             "length": aligner.length,
             "width": aligner.width,
+            "graded": aligner.is_graded,
         }
     if isinstance(aligner, ElasticAligner):
         shapes: dict[str, object] = {
@@ -164,6 +165,7 @@ def _aligner(fields: dict[str, Any] | None, features: list[str]) -> Aligner | No
             features[features.index(fields["feature"])],
             float(fields["length"]),
             float(fields["width"]),
+            bool(fields.get("graded", False)),
         )
     return ElasticAligner(
         _array(fields["sizes"], len(features)),

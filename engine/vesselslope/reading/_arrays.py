@@ -25,13 +25,20 @@ _NAME = "arrays"
 def from_arrays(
     features: Mapping[str, ArrayLike],
     positions: ArrayLike,
-    ids: Sequence[object] | None,
-    labels: Sequence[object] | None,
-    patient_ids: Sequence[object] | None,
-    covariates: Mapping[str, Sequence[object]],
-    position_name: str,
-    options: dict[str, Any],
+    *,
+    ids: Sequence[object] | None = None,
+    labels: Sequence[object] | None = None,
+    patient_ids: Sequence[object] | None = None,
+    covariates: Mapping[str, Sequence[object]] | None = None,
+    position_name: str = "position",
+    **options: Any,
 ) -> Cohort:
+    """From (N, G) values by feature, NaN where unobserved, at (G,) or (N, G) positions.
+
+    They are checked as a file's are. `position_name` may carry a unit, as in "position_mm", and
+    `options` are those of :func:`read_cohort`, such as `domain`.
+    """
+    covariates = {} if covariates is None else covariates
     if not isinstance(features, Mapping) or not features:
         raise InputError(f"{_NAME}: give the features by name, such as {{'hip': values}}.")
     values = {str(name): _numbers(quote(name), one) for name, one in features.items()}
@@ -82,6 +89,9 @@ def from_arrays(
         digest.update(one.tobytes())
     sources = [Source(_NAME, digest.hexdigest())]
     return warn_of_exclusions(assemble([extract], sources, ReadOptions(**options), Notices()))
+
+
+Cohort.from_arrays = staticmethod(from_arrays)
 
 
 def _numbers(what: str, given: Any) -> FloatArray:

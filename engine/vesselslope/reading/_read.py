@@ -56,6 +56,8 @@ def read_cohort(
     pullback_speed: float | None = None,
     time_format: str = "auto",
     repeats: str = "auto",
+    exclude: str | Sequence[str] = (),
+    crop: Mapping[str, tuple[float, float]] | None = None,
 ) -> Cohort:
     """Read profiles from text tables, workbooks, ZIP files of those, or data frames.
 
@@ -101,6 +103,10 @@ def read_cohort(
         How to read 01/02/03, or 08:30, where the file does not show it.
     repeats : {"auto", "average"}
         "average" takes all rows at one position as replicates, even if they look like two runs.
+    exclude
+        The ids of curves to leave out.
+    crop : {id: (start, end)}
+        The stretch of a curve to keep, in the positions that its results have.
 
     Raises
     ------
@@ -124,6 +130,8 @@ def read_cohort(
         pullback_speed,
         time_format,
         repeats,
+        exclude,
+        crop or {},
     )
     cohort = build_cohort(survey(source, options))
     release_cells()

@@ -12,6 +12,7 @@ from vesselslope.data._cohort import Cohort, Domain, Notice
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.evaluation._comparison import Recommendation, recommend
+from vesselslope.evaluation._dominance import dominant_curves
 from vesselslope.model._axis import SharedAxis, shared_axis
 from vesselslope.model._estimator import BAND_REACH, DerivativeMFPCA, fit_at_most
 from vesselslope.terms._cached import cached_property
@@ -110,6 +111,11 @@ class Analysis:
     @cached_property
     def advice(self) -> Recommendation:
         return recommend(self.model, self.cohort)
+
+    @cached_property
+    def dominant(self) -> list[Notice]:
+        """Of the fitted curves that a component is mostly about."""
+        return dominant_curves(self.cohort, self.scores) if self.is_fitted else []
 
     @property
     def feature_variances(self) -> FloatArray:

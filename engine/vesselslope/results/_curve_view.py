@@ -1,13 +1,13 @@
 """One curve's measures and refits, gathered for a page or a report."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from vesselslope.coronary._stent import StentPrediction, predict_stent
 from vesselslope.coronary._vessel import Vessel, measure_vessel
-from vesselslope.data._cohort import Cohort
+from vesselslope.data._cohort import Cohort, Notice
 from vesselslope.data._types import FloatArray
 from vesselslope.results._analysis import Analysis, Profiles
 from vesselslope.terms._errors import InputError, quote
@@ -33,18 +33,21 @@ class CurveView:
     thresholds: Thresholds
     vessel: Vessel | None
     refits: Mapping[str, Mapping[str, Profiles]]
+    notices: Sequence[Notice]
     all_points: Mapping[str, Profiles] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, cohort: Cohort, curve: int, thresholds: Thresholds, analyses: Iterable[Analysis]
+        cls, cohort: Cohort, curve: int, thresholds: Thresholds, analyses: Sequence[Analysis]
     ) -> "CurveView":
         vessel = measure_vessel(cohort, curve, thresholds) if cohort.is_coronary else None
         refits = {
             analysis.model.method: analysis.profiles(slice(curve, curve + 1), with_bands=index == 0)
             for index, analysis in enumerate(analyses)
         }
-        return cls(cohort, curve, thresholds, vessel, refits)
+        notices = [*cohort.notices, *(analyses[0].dominant if analyses else ())]
+        own = [notice for notice in notices if notice.vessel_id == cohort.ids[curve]]
+        return cls(cohort, curve, thresholds, vessel, refits, own)
 
     def __repr__(self) -> str:
         return f"CurveView({quote(self.cohort.ids[self.curve])})"
@@ -74,7 +77,7 @@ class CurveView:
         if not (vessel and vessel.pullback and vessel.ruling and index):
             raise InputError(f"{where} has no pressure ratio along mm, which a stent needs.")
         if segments is None:
-            segments = [(lesion.start, lesion.end) for lesion in vessel.lesions]
+            segments = vessel.default_stents
         if not all(np.shape(one) == (2,) and one[0] <= one[1] for one in segments):
             raise InputError(f"{where}: give each stent as its start and end in mm, as [(20, 35)].")
         return predict_stent(vessel.pullback, segments, index, vessel.target)
@@ -82,6 +85,5 @@ class CurveView:
     @property
     def doubts(self) -> list[str]:
         """What the reader and the measures have to say about this curve in particular."""
-        own_id = self.cohort.ids[self.curve]
-        notices = [notice.message for notice in self.cohort.notices if notice.vessel_id == own_id]
+        notices = [notice.message for notice in self.notices]
         return notices + (self.vessel.caveats if self.vessel else [])

@@ -119,7 +119,7 @@ class MethodComparison:
 
     def view(self, curve: int, thresholds: Thresholds) -> CurveView:
         """One curve as the methods saw it, with their refits."""
-        view = CurveView.of(self.cohort, curve, thresholds, self.analyses.values())
+        view = CurveView.of(self.cohort, curve, thresholds, [*self.analyses.values()])
         if not self.points:
             return view
         return replace(view, all_points=self.reference.profiles(slice(curve, curve + 1)))

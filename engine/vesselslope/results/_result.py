@@ -14,7 +14,7 @@ import pandas as pd
 
 from vesselslope.coronary._measures import Measures
 from vesselslope.coronary._stent import StentPrediction
-from vesselslope.data._cohort import Cohort
+from vesselslope.data._cohort import Cohort, Notice
 from vesselslope.data._parallel import Progress
 from vesselslope.evaluation._bootstrap import Bootstrap, bootstrap
 from vesselslope.evaluation._cross_validation import CrossValidation, cross_validate
@@ -110,7 +110,12 @@ class Result:
 
     @cached_property
     def notices(self) -> pd.DataFrame:
-        return tables.notices_table(self.cohort)
+        return tables.notices_table(self.all_notices)
+
+    @property
+    def all_notices(self) -> list[Notice]:
+        """The reader's, and then the fit's."""
+        return [*self.cohort.notices, *(self.fit.dominant if self.fit else ())]
 
     @property
     def limits(self) -> dict[str, float | None]:
@@ -331,7 +336,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         lines = [self.cohort.origin, repr(self).removeprefix("Result(")[:-1], self.remark]
-        lines += [f"{counted(len(self.cohort.notices), 'note')} in .notices"]
+        lines += [f"{counted(len(self.all_notices), 'note')} in .notices"]
         table = self.eigenvalues.drop(columns="method") if self.fit else self.vessels.head().T
         text = "<br>".join(map(escape, filter(None, lines)))
         return f"<p>{text}</p>{table.round(2).to_html(index=not self.fit)}"

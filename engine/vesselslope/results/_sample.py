@@ -10,13 +10,14 @@ from vesselslope.reading._read import read_cohort
 _PACKAGE = Path(__file__).parents[1]
 _FOLDER = (_PACKAGE if (_PACKAGE / "sample_data").is_dir() else _PACKAGE.parents[1]) / "sample_data"
 SAMPLE = _FOLDER / "simulated_cohort.csv"
+SAMPLE_FILES = (SAMPLE, _FOLDER / "simulated_covariates.csv")
 TEMPLATE = _FOLDER / "template.csv"
 
 
 @cache
 def sample_cohort(domain: str) -> Cohort:
     """The only data that visitors share, which lets them share its smoothing too."""
-    return read_cohort([SAMPLE, _FOLDER / "simulated_covariates.csv"], domain)
+    return read_cohort(SAMPLE_FILES, domain)
 
 
 def is_sample(cohort: Cohort) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from vesselslope.data._cohort import Cohort
+from vesselslope.data._cohort import Notice
 from vesselslope.data._parallel import Progress
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.evaluation._bootstrap import Bootstrap
@@ -106,9 +106,9 @@ def derivatives_tables(
             )
 
 
-def notices_table(cohort: Cohort) -> pd.DataFrame:
+def notices_table(notices: Sequence[Notice]) -> pd.DataFrame:
     columns = ["kind", "source", "vessel_id", "message"]
-    return pd.DataFrame([asdict(notice) for notice in cohort.notices], columns=columns)
+    return pd.DataFrame([asdict(notice) for notice in notices], columns=columns)
 
 
 def _per(unit: str, order: int) -> str:

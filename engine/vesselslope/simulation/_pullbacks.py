@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 
 from vesselslope.coronary._pullback import Pullback
 from vesselslope.coronary._stent import predict_stent
@@ -27,6 +28,9 @@ class Recording:
     step_mm: float
     decimals: int
     noise: float = 0.0
+    averaged_mm: float = 0.0  # the monitor's moving average, after which the noise has that SD
+    dip: float = 0.0  # the depth of one that comes back, away from the stenoses
+    recovery: float = 0.0  # the share of each stenosis's loss that is regained just beyond it
 
 
 RECORDINGS = {
@@ -36,6 +40,9 @@ RECORDINGS = {
     "noise 0.01": Recording(0.4, 2, 0.01),
     "every 2 mm": Recording(2.0, 3),
     "every 2 mm, two decimals": Recording(2.0, 2),
+    "noise 0.005, averaged over 3 mm": Recording(0.4, 3, 0.005, averaged_mm=3),
+    "a passing dip of 0.06": Recording(0.4, 2, 0.003, dip=0.06),
+    "recovery beyond the throat": Recording(0.4, 3, 0.003, recovery=0.25),
 }
 
 
@@ -124,6 +131,19 @@ def _recorded(vessel: SimulatedVessel, recording: Recording, rng: np.random.Gene
     diameter = np.interp(position, vessel.position_mm, vessel.diameter_mm)
     qfr = np.interp(position, vessel.position_mm, vessel.qfr)
     noise = rng.standard_normal((2, len(position)))
+    if width := round(recording.averaged_mm / recording.step_mm):
+        noise[1] = np.sqrt(width) * uniform_filter1d(noise[1], width, mode="wrap")
+    is_free = (position > 8) & (position < length - 8)
+    for stenosis in vessel.stenoses:
+        is_free &= abs(position - stenosis.centre_mm) > stenosis.length_mm / 2 + 5
+        ends = stenosis.centre_mm + np.array([-0.5, 0.5]) * stenosis.length_mm
+        loss = -np.diff(np.interp(ends, vessel.position_mm, vessel.qfr))
+        jet = stenosis.shape(position - 0.2 * stenosis.length_mm) ** 2
+        qfr -= recording.recovery * loss * jet
+    if recording.dip and is_free.any():
+        qfr -= recording.dip * np.exp(
+            -0.5 * ((position - rng.choice(position[is_free])) / 1.5) ** 2
+        )
     observations = {
         DIAMETER: Observations(curve, position, (diameter + 0.06 * noise[0]).round(2)),
         "qfr": Observations(

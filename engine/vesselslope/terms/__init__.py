@@ -23,6 +23,7 @@ from vesselslope.terms._quantities import (
     Quantity,
     describe,
 )
+from vesselslope.terms._stretches import TOO_SMALL
 from vesselslope.terms._thresholds import RANGES, applied
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "RANGES",
     "ROLES",
     "STUDIED_METHODS",
+    "TOO_SMALL",
     "UNITLESS_DIAMETER",
     "UNSTATED_PDPA",
     "Quantity",

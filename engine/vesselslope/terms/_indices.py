@@ -17,6 +17,8 @@ class Index:
     cutoff, target
         A distal value at or below the first is significant; the second is the aim after stenting.
         None where there is no settled value: the user is then asked, and no verdict is given.
+    focal_ppg
+        The PPG from which disease is mainly focal: QFR's, unless the index has its own.
     """
 
     label: str
@@ -25,6 +27,7 @@ class Index:
     cutoff: float | None
     target: float | None
     source: str
+    focal_ppg: float = 0.78
 
 
 def _estimate_of_ffr(label: str, spellings: str) -> Index:
@@ -57,6 +60,7 @@ INDICES = {
         0.80,
         0.90,
         "PMID 41553082; PMC7982137",
+        focal_ppg=0.62,
     ),
     "ifr": Index(
         "iFR",
@@ -100,11 +104,11 @@ def borrowed_note(name: str) -> str:
     if name == "qfr":
         return ""
     if name == "ffr":
-        return "The pattern rule and PPG's cut-off are borrowed from QFR."
-    milder = " Losses are smaller at rest, so both can understate disease."
-    return "The pattern rule is borrowed from QFR, and PPG from FFR and QFR." + milder * (
-        INDICES[name].state == "rest"
-    )
+        return "The pattern rule is borrowed from QFR."
+    note = "The pattern rule is borrowed from QFR, and PPG from FFR and QFR."
+    if INDICES[name].state == "rest":
+        note += " Losses are smaller at rest, so both can understate disease."
+    return note
 
 
 def index_spelled(heading: str) -> str | None:

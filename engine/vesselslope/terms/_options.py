@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from numbers import Real
 from typing import Literal
 
@@ -69,8 +70,13 @@ class ReadOptions:
     pullback_speed: float | None = None
     time_format: str = "auto"
     repeats: str = "auto"
+    exclude: Sequence[str] = ()
+    crop: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        ids = [self.exclude] if isinstance(self.exclude, str | int) else self.exclude
+        object.__setattr__(self, "exclude", tuple(map(str, ids)))
+        object.__setattr__(self, "crop", _checked_crops(self.crop))
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 allowed = listing(choices, len(choices))
@@ -95,3 +101,16 @@ class ReadOptions:
                     f"{quote(self.encoding)} is not a known text encoding. "
                     "Usual ones are utf-8, cp1252, cp1251, gbk, cp932 and cp949."
                 ) from None
+
+
+def _checked_crops(crop: Mapping[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    try:
+        spans = {str(name): (float(start), float(end)) for name, (start, end) in crop.items()}
+        if all(-inf < start < end < inf for start, end in spans.values()):
+            return spans
+    except (AttributeError, TypeError, ValueError):
+        pass
+    raise InputError(
+        f"A crop is an id with a start and a later end, as in V2=5:45 or {{'V2': (5, 45)}}, "
+        f"not {quote(crop)}."
+    )

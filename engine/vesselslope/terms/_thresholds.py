@@ -12,7 +12,11 @@ class _Unset(float):
     """A default that reads as QFR's value, and gives way to the measured index's own."""
 
 
-_UNSET = {"significant_ratio": _Unset(0.80), "target_ratio": _Unset(0.90)}
+_UNSET = {
+    "significant_ratio": _Unset(0.80),
+    "target_ratio": _Unset(0.90),
+    "focal_ppg": _Unset(0.78),
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Thresholds:
     diffuse_length_mm
         This much diseased length outside focal drops is diffuse disease.
     ppg_window_mm, focal_ppg
-        PPG's window, and the PPG from which disease is predominantly focal.
+        PPG's window, and the PPG from which disease is predominantly focal. Wire FFR has its own.
     major_gradient
         A gradient at least this steep is major.
     significant_ratio, target_ratio
@@ -40,6 +44,8 @@ class Thresholds:
         Unless they are given, each index has its own. They then read as QFR's.
     least_stenosis_percent
         A narrowing of at least this share of the reference diameter is listed as a stenosis.
+    least_graded_mm
+        Stenoses are graded only where the reference diameter is at least this.
     """
 
     focal_drop: float = 0.05
@@ -49,11 +55,12 @@ class Thresholds:
     disease_gradient: float = 0.0015
     diffuse_length_mm: float = 20.0
     ppg_window_mm: float = 20.0
-    focal_ppg: float = 0.78
+    focal_ppg: float = _UNSET["focal_ppg"]
     major_gradient: float = 0.025
     significant_ratio: float = _UNSET["significant_ratio"]
     target_ratio: float = _UNSET["target_ratio"]
     least_stenosis_percent: float = 25.0
+    least_graded_mm: float = 1.5
 
     def __post_init__(self) -> None:
         # An exported record has null where the index had no threshold.
@@ -68,7 +75,11 @@ class Thresholds:
 
 def applied(thresholds: Thresholds, index: Index | None) -> dict[str, float | None]:
     """Every threshold as it holds for that index; None where neither it nor the user has one."""
-    own = dict(zip(_UNSET, (index.cutoff, index.target), strict=True)) if index else {}
+    own = (
+        dict(zip(_UNSET, (index.cutoff, index.target, index.focal_ppg), strict=True))
+        if index
+        else {}
+    )
     return {
         name: own.get(name, float(value)) if isinstance(value, _Unset) else value
         for name, value in vars(thresholds).items()
@@ -88,4 +99,5 @@ RANGES = {
     "significant_ratio": (0.0, 1.0),
     "target_ratio": (0.0, 1.0),
     "least_stenosis_percent": (10.0, 90.0),
+    "least_graded_mm": (0.0, 5.0),
 }

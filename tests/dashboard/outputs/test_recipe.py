@@ -26,7 +26,8 @@ CASES = {
         STUDY.rename(columns={"qfr": "iFR", "position_mm": ODD}).assign(
             phase="D", arm=NUMBER % 2, **{"-age, $y": NUMBER}
         ),
-        {"columns": {ODD: "position"}, "position_unit": "mm", "where": {"phase": "D"}},
+        {"columns": {ODD: "position"}, "position_unit": "mm", "where": {"phase": "D"}}
+        | {"exclude": ["SIM-003"], "crop": {"SIM-002": (-2.5, 45.25)}},
         Settings("dmkl", 3, align="lesion", smoothing=(("ifr", "4 mm"),), noise="independent"),
     ),
     "paper": (vessels(4), {}, Settings(n_components=7, paper=True)),

@@ -13,14 +13,19 @@ from vesselslope.data._types import IntArray, indices
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices, name_sources
 from vesselslope.reading.cells._names import recognise
-from vesselslope.reading.cohort._aorta import start_at_ostia
 from vesselslope.reading.cohort._covariates import gather_covariates
 from vesselslope.reading.cohort._direction import orient
 from vesselslope.reading.cohort._domain import choose_domain
-from vesselslope.reading.cohort._plausibility import flag_unlikely, from_percent, possible
+from vesselslope.reading.cohort._plausibility import (
+    flag_other_scales,
+    flag_unlikely,
+    from_percent,
+    possible,
+)
 from vesselslope.reading.cohort._positions import convert_positions
 from vesselslope.reading.cohort._repeats import sort_and_merge
 from vesselslope.reading.cohort._roster import Roster, build_roster
+from vesselslope.reading.cohort._trimming import curves_named, trim
 from vesselslope.reading.cohort._units import convert_features
 from vesselslope.reading.points._extract import Extract, Series
 from vesselslope.terms._errors import InputError, listing, quote
@@ -61,6 +66,9 @@ def assemble(
     ]
     roster.noun = "vessel" if coronary else "curve"
 
+    for curve in curves_named(options.exclude, "exclude", origin, roster):
+        roster.exclude(curve, "the reading options exclude it")
+
     observations, table_of = {}, {}
     are_replicates = options.repeats == "average" or any(one.has_replicates for one in extracts)
     for name, parts in by_feature.items():
@@ -68,14 +76,13 @@ def assemble(
         observations[name], table_of[name] = _join(name, parts, are_replicates, roster)
     is_in_mm = position_name == POSITION_MM
     observations = orient(observations, table_of, options.direction, rooted, is_in_mm, roster)
-    ostia: dict[str, float] = {}
-    if is_in_mm and DIAMETER in observations:
-        observations, ostia = start_at_ostia(observations, roster.ids, origin, notices)
+    observations, trims = trim(observations, is_in_mm, options, origin, roster)
     examples = {name: parts[0][1] for name, parts in by_feature.items()}
     _exclude_incomplete(observations, examples, options, origin, roster)
     extent = joint_extent(observations.values(), len(roster.ids))
     for name in coronary:
-        flag_unlikely(name, observations[name], extent, roster)
+        flag_unlikely(name, observations[name], extent, is_in_mm, roster)
+    flag_other_scales(observations, extent if coronary else None, roster)
 
     label_name = next((extract.label_name for extract in extracts if extract.label_name), "label")
     cohort = Cohort(
@@ -94,7 +101,7 @@ def assemble(
             pd.Index(roster.ids, name="vessel_id")
         ),
         options=options,
-        ostia=ostia,
+        trims=trims,
         side_files=frozenset(one.source for one in extracts if not one.series),
     )
     # The common domain is set last, so that it is that of the curves that are kept.

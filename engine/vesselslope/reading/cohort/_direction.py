@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from vesselslope.coronary._ends import find_catheter
 from vesselslope.data._cohort import Observations, joint_extent
-from vesselslope.data._types import BoolArray, FloatArray, IntArray
+from vesselslope.data._types import BoolArray, FloatArray, IntArray, indices
 from vesselslope.reading.cohort._plausibility import aortic_points, medians
 from vesselslope.reading.cohort._roster import Roster
 from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER, describe
@@ -11,7 +12,7 @@ from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DI
 _CLEAR_CHANGE = 0.03
 # A pressure ratio starts near one at the ostium. One that rises to less is just implausible.
 _LEAST_PROXIMAL_RATIO = 0.93
-_CLEAR_WIDENING = 1.25
+_SOME_WIDENING, _CLEAR_WIDENING = 1.1, 1.25
 _REVERSED = "reversed so that it runs from proximal to distal"
 
 
@@ -49,11 +50,13 @@ def orient(
         # Diameters that share a table with a ratio have had their direction settled by it.
         unsettled = ~turn[size] & (table_of[size] != table_of[ratio] if ratio else True)
         # A width that is aortic along a vessel is just growth along a time.
-        first, last = _aortic_ends(size, observations[size], n_curves) & (
-            is_in_mm and size == DIAMETER
-        )
+        is_sized = is_in_mm and size == DIAMETER
+        first, last = _aortic_ends(size, observations[size], n_curves) & is_sized
+        leaves_catheter, enters_catheter = _catheter_ends(observations[size], unsettled & is_sized)
+        unsettled &= ~leaves_catheter
         for shown, evidence in (
             (last, "it ended in the aorta"),
+            (enters_catheter, "it widened and then ended in a guide catheter"),
             (rooted & ~first, "it ended where other paths do"),
         ):
             chosen, unsettled = unsettled & shown, unsettled & ~shown
@@ -104,6 +107,21 @@ def _aortic_ends(size: str, points: Observations, n_curves: int) -> BoolArray:
     aortic = points.where(aortic_points(size, points.curve, points.position, points.value))
     before, after = np.abs(aortic.extent(n_curves) - points.extent(n_curves)).T
     return np.array([before < after, after < before])
+
+
+def _catheter_ends(points: Observations, chosen: BoolArray) -> BoolArray:
+    """(2, N) whether a curve starts in a catheter, and whether it widens and then ends in one."""
+    found = np.zeros((2, len(chosen)), bool)
+    for curve in indices(chosen & (points.counts(len(chosen)) > 8)):
+        own = points.of_curve(curve)
+        if (catheter := find_catheter(own.position, own.value)) and catheter.is_certain:
+            found[0, curve] = True
+        elif catheter := find_catheter(-own.position[::-1], own.value[::-1]):
+            halves = np.array_split(own.value[own.position <= -catheter.tip], 2)
+            found[1, curve] = catheter.is_certain and np.median(
+                halves[1]
+            ) > _SOME_WIDENING * np.median(halves[0])
+    return found
 
 
 def _widening(points: Observations, n_curves: int) -> FloatArray:

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from vesselslope.coronary._rises import CLEAR_RISE, clear_rise
+from vesselslope.coronary._vessel import mm_per_unit
 from vesselslope.data._cohort import Observations
-from vesselslope.data._rises import CLEAR_RISE, clear_rise
 from vesselslope.data._types import BoolArray, FloatArray, IntArray, indices
 from vesselslope.reading.cohort._roster import Roster
 from vesselslope.reading.tables._ratios import HIGHEST_RATIO
@@ -21,6 +22,10 @@ _END_SHARE, _MOST_IN_AORTA = 0.05, 0.75
 _LONG_GAP_SHARE = 0.2
 _FEWEST_USUAL_POINTS = 8
 _MISSING_CODES = (-9999, -999, -99, 999, 9999)
+# Another scale is this factor from the cohort's median, and so many median deviations.
+_OTHER_LENGTH, _OTHER_WIDTH, _OTHER_SIZE, _OTHER_IN_MADS = 4.5, 1.7, 6.0, 6.0
+_FEWEST_TO_COMPARE = 5
+_CURE = "Correct the file, or leave it out"
 
 
 def medians(curve: IntArray, value: FloatArray, n_curves: int) -> FloatArray:
@@ -96,7 +101,9 @@ def possible(
     return keep
 
 
-def flag_unlikely(feature: str, points: Observations, extent: FloatArray, roster: Roster) -> None:
+def flag_unlikely(
+    feature: str, points: Observations, extent: FloatArray, is_in_mm: bool, roster: Roster
+) -> None:
     """Doubts that leave the data as they are. `extent` is each vessel's, over all features."""
     n_curves, label = len(roster.ids), describe(feature).label
 
@@ -124,11 +131,44 @@ def flag_unlikely(feature: str, points: Observations, extent: FloatArray, roster
         for curve in np.unique(
             points.curve[staggered - np.minimum.accumulate(staggered) > CLEAR_RISE]
         ):
-            if rise := clear_rise(points.of_curve(curve).value):
+            own, scale = points.of_curve(curve), mm_per_unit(np.ptp(extent[curve]), is_in_mm)
+            if rise := clear_rise(own.position, own.value, scale):
                 flag(
                     curve,
                     f"{label} rises by {rise:.2f} along the vessel, where it should only fall",
                 )
+
+
+def flag_other_scales(
+    observations: dict[str, Observations], extent: FloatArray | None, roster: Roster
+) -> None:
+    """Curves whose values, or vessels whose (N, 2) `extent`, seem to be in another unit."""
+    n_curves = len(roster.ids)
+    if extent is not None:
+        for curve, times in _out_of_scale(np.ptp(extent, axis=1), _OTHER_LENGTH, roster):
+            cause = "in cm" if 0.05 < times < 0.2 else "in another unit"
+            finding = f"it is {times:.2g} times as long as the usual vessel"
+            roster.note("implausible", curve, f"{finding}. Are its positions {cause}? {_CURE}")
+    for feature, points in observations.items():
+        if feature in PRESSURE_RATIOS:
+            continue
+        is_lumen = feature in (DIAMETER, UNITLESS_DIAMETER)
+        squares = np.bincount(points.curve, points.value**2, n_curves)
+        sizes = np.sqrt(squares / np.maximum(points.counts(n_curves), 1))
+        for curve, times in _out_of_scale(sizes, _OTHER_WIDTH if is_lumen else _OTHER_SIZE, roster):
+            cause = "areas, radii or in another unit" if is_lumen else "in another unit"
+            finding = f"its values of {quote(feature)} are {times:.2g} times the usual ones"
+            roster.note("implausible", curve, f"{finding}. Are they {cause}? {_CURE}")
+
+
+def _out_of_scale(sizes: FloatArray, factor: float, roster: Roster) -> list[tuple[int, float]]:
+    """Curves that are off the median by that factor and far outside the others' spread."""
+    curves = [curve for curve in indices(sizes > 0) if curve not in roster.excluded]
+    if len(curves) < _FEWEST_TO_COMPARE:
+        return []
+    logs = np.log(sizes[curves] / np.median(sizes[curves]))
+    limit = max(np.log(factor), _OTHER_IN_MADS * np.median(abs(logs)))
+    return [(curves[index], np.exp(logs[index])) for index in indices(abs(logs) > limit)]
 
 
 def _long_gaps(

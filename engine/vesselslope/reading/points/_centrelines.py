@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
 from vesselslope.reading.points._extract import Extract
@@ -24,8 +24,8 @@ def follow_paths(
     points: FloatArray,
     given: FloatArray | None,
     notices: Notices,
-) -> tuple[IntArray, FloatArray]:
-    """Each row's member and position, from its (rows, 2 or 3) point and any `given` position.
+) -> tuple[IntArray, FloatArray, BoolArray]:
+    """Each row's member and position, and which are on no path, from its point and any `given` one.
 
     A member that holds several paths is replaced in `extract` by one for each.
     """
@@ -34,9 +34,17 @@ def follow_paths(
     bounds = np.searchsorted(member[located], np.arange(1, len(extract.members)))
     members: list[tuple[str, str]] = []
     paths: dict[int, IntArray] = {}
-    successors = []
+    successors, strays = [], np.zeros(len(member), bool)
     for (name, patient), rows in zip(extract.members, np.split(located, bounds), strict=True):
         in_order = _is_in_order(points[rows])
+        if in_order and (n_strays := _count_trailing_strays(points[rows])):
+            strays[rows[-n_strays:]] = True
+            rows = rows[:-n_strays]
+            message = (
+                f"Left out the last {n_strays} points of {quote(name)}, which jump about and lie "
+                "on no path. vmtk lists the paths' end points so."
+            )
+            notices.add("excluded", extract.source, message)
         if not in_order and given is None:
             raise InputError(
                 f"{extract.source}: the points of {quote(name)} zigzag, so no length along them "
@@ -58,7 +66,7 @@ def follow_paths(
         require_within("vessels", len(members), extract.source)
 
     if given is not None and len(members) == len(extract.members):
-        return member, given
+        return member, given, strays
     extract.members = members
     extract.labels = [(new, label) for old, label in extract.labels for new in successors[old]]
     # A row without a point has no position, which is reported with the other such rows.
@@ -71,7 +79,7 @@ def follow_paths(
     if given is None:
         message = "Position is the length along each path, from one point to the next."
         notices.add("converted", extract.source, message)
-    return member, position
+    return member, position, strays
 
 
 def _arc_length(points: FloatArray) -> FloatArray:
@@ -92,13 +100,27 @@ def _is_in_order(points: FloatArray) -> bool:
     return bool(np.sum(cosine < -0.1) <= max(_MOST_SHARP_TURNS * len(cosine), 2))
 
 
+def _are_long(length: FloatArray, points: FloatArray) -> BoolArray:
+    extent = float(np.linalg.norm(np.ptp(points, axis=0)))
+    return length > max(_JUMP_IN_STEPS * float(np.median(length)), _JUMP_IN_EXTENTS * extent)
+
+
+def _count_trailing_strays(points: FloatArray) -> int:
+    """The last points, if each is a jump from the one before, to and fro."""
+    row, length, cosine = _steps(points)
+    if len(row) < _FEWEST_POINTS:
+        return 0
+    n_jumps = int(np.argmin(_are_long(length, points)[::-1]))
+    goes_to_and_fro = n_jumps >= 2 and cosine[1 - n_jumps :].min() < 0
+    return len(points) - int(row[-n_jumps]) if goes_to_and_fro else 0
+
+
 def _jumps(points: FloatArray) -> list[int]:
     """The rows at which another path starts. A long step straight on is only a gap in one."""
     row, length, cosine = _steps(points)
     if len(row) < _FEWEST_POINTS:
         return []
-    extent = float(np.linalg.norm(np.ptp(points, axis=0)))
-    is_long = length > max(_JUMP_IN_STEPS * float(np.median(length)), _JUMP_IN_EXTENTS * extent)
+    is_long = _are_long(length, points)
     is_gap = np.minimum(np.append(1.0, cosine), np.append(cosine, 1.0)) > _STRAIGHT_ON
     cuts = [0, len(points)]
     # Longest first, so that a path's own long first or last step is not cut off by itself.

@@ -76,7 +76,8 @@ def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Noti
     if coordinates:
         points = np.column_stack([values for values, _ in coordinates])
         given = position if positions else None
-        member, position = follow_paths(extract, member, points, given, notices)
+        member, position, strays = follow_paths(extract, member, points, given, notices)
+        columns = [(np.where(strays, np.nan, values), heading) for values, heading in columns]
 
     has_value = np.any([np.isfinite(values) for values, _ in columns], axis=0)
     faults = {"no id": member < 0, "no position": np.isnan(position) & (member >= 0)}

@@ -11,6 +11,7 @@ from vesselslope.reading.cells._names import (
     fold,
     mentions_time,
     recognise,
+    time_unit,
 )
 from vesselslope.reading.tables._chosen import with_chosen_roles
 from vesselslope.reading.tables._columns import (
@@ -34,8 +35,11 @@ from vesselslope.terms._options import (
     VALUE_ROLES,
     ReadOptions,
 )
+from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 _LOOSE_LABELS = {"group", "class", "diagnosis"}
+_AORTIC = {"pa", "pammhg", "aorticpressure", "proximalpressure"}
+_DISTAL = {"pd", "pdmmhg", "distalpressure"}
 NAME_THE_POSITION = (
     "Name it 'position_mm' if it is in mm, or 'time' if it is one, or give it the role 'position' "
     "in the reading options"
@@ -122,7 +126,9 @@ def _plan_table(
     headings = [replace(heading, role=heading.role or "ignore") for heading in headings]
     if layout != "columns" and table.has_headings:
         find_covariates(table, headings)
-    problem = problem or _what_is_lacking(table, layout, headings)
+    problem = (
+        _raw_pressures(chosen, headings) or problem or _what_is_lacking(table, layout, headings)
+    )
     return Plan(table, layout, headings, problem or _what_misleads(layout, headings))
 
 
@@ -212,6 +218,19 @@ def numbers_replicates(table: Table, headings: Sequence[Heading], index: int) ->
         return False
     place = having(headings, "id", "patient", "variable", "position")
     return count_distinct(table, [*place, index]) > count_distinct(table, place)
+
+
+def _raw_pressures(chosen: Sequence[Heading], headings: Sequence[Heading]) -> str:
+    """Pa and Pd against seconds, with no ratio, unless the user has given them a role."""
+    keys = {heading.key for heading in chosen if heading.rank >= 0}
+    axes = [headings[index] for index in having(headings, "position")]
+    is_timed = all(time_unit(axis) in ("s", "ms") or axis.key == "time" for axis in axes)
+    if having(headings, *PRESSURE_RATIOS) or not (is_timed and keys & _AORTIC and keys & _DISTAL):
+        return ""
+    return (
+        "these are raw pressures, Pa and Pd, and waveforms are not analysed. Export the ratio "
+        "along the pullback (FFR, iFR or Pd/Pa) from the console, against time or distance"
+    )
 
 
 def _what_is_lacking(table: Table, layout: str, headings: Sequence[Heading]) -> str:
