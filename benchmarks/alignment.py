@@ -36,9 +36,10 @@ def judged(cohort, align, n_components):
     own, refit = model.own_derivatives(cohort).estimate, model.refit(cohort)
     left = 100 * np.sum((own - refit) ** 2, axis=(0, 2)) / np.sum(own**2, axis=(0, 2))
     measures = vs.measure_vessels(cohort)[0]
-    apart = abs(model.grid_[own[:, 1].argmin(axis=1)] - model.grid_[refit[:, 1].argmin(axis=1)])
-    near = apart * measures["length_mm"] <= 2
-    effects = np.sort(score_tests(design_for(cohort, "label", ()), model.scores_)["effect_size"])
+    offset = abs(model.grid_[own[:, 1].argmin(axis=1)] - model.grid_[refit[:, 1].argmin(axis=1)])
+    near = offset * measures["length_mm"] <= 2
+    apart = replace(cohort, patient_ids=cohort.ids)  # for the effect sizes alone
+    effects = np.sort(score_tests(design_for(apart, "label", ()), model.scores_)["effect_size"])
     accuracy = cross_validate(cohort, model, measures, n_jobs=-1).summary().set_index("predictor")
     return {
         "PPG, lower quartile": measures["ppg"].quantile(0.25),

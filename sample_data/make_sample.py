@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from vesselslope.simulation._coronary import simulate_coronary_cohort, simulate_covariates
+from vesselslope.simulation._treated import simulate_treated_study
 
 if __name__ == "__main__":
     folder = Path(__file__).parent
@@ -10,6 +11,8 @@ if __name__ == "__main__":
     table.to_csv(folder / "simulated_cohort.csv", index=False, lineterminator="\n")
     facts = simulate_covariates(table)
     facts.to_csv(folder / "simulated_covariates.csv", index=False, lineterminator="\n")
+    treated = simulate_treated_study()[0]
+    treated.to_csv(folder / "simulated_before_after.csv", index=False, lineterminator="\n")
     few = table[table.vessel_id.isin(table.drop_duplicates("pattern").vessel_id)]
     template = few.groupby("vessel_id").nth(slice(None, None, 5))
     template.to_csv(folder / "template.csv", index=False, lineterminator="\n")

@@ -30,7 +30,7 @@ _MODEL_FLAGS = (
 )
 _OPTIONAL_FILES = (
     *("scores.csv", "eigenvalues.csv", "eigenfunctions.csv", "derivatives.csv"),
-    *("vessels.csv", "lesions.csv", "stenoses.csv", "bands.csv", "report.html"),
+    *("vessels.csv", "lesions.csv", "stenoses.csv", "changes.csv", "bands.csv", "report.html"),
     *(f"{name}.csv" for name in GROUP_TABLES),
 )
 
@@ -64,7 +64,7 @@ def analyze(args: Namespace) -> None:
     write_files(targets, [*args.files, *filter(None, [args.model])])
     print("\033[K" * sys.stderr.isatty(), end="", file=sys.stderr)
 
-    for notice in result.all_notices:
+    for notice in (*result.all_notices, *result.treated.notices):
         say(f"{notice.kind}: {notice}")
     for note in filter(None, [result.remark, *notes]):
         say(f"note: {note}")
@@ -72,7 +72,7 @@ def analyze(args: Namespace) -> None:
         name for name in _OPTIONAL_FILES if name not in files and (args.out / name).exists()
     ]:
         say(f"warning: the folder still holds {listing(stale, 12)} from an earlier run.")
-    facts = filter(None, [counted(len(cohort), cohort.noun), result.summary])
+    facts = filter(None, [cohort.composition, result.summary])
     print(f"{'. '.join(facts)}. Wrote {', '.join(files)}.")
     if result.group_by:
         groups = result.compare_groups()

@@ -135,6 +135,7 @@ def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--where", action="append", type=_pair, metavar="HEADING=VALUE", help="keep only such rows")
     add("--sheet", action="append", metavar="NAME", help="read only this sheet")
+    add("--recordings", action="append", metavar="NAME", help="repeated, from first to last")
     add("--exclude", action="append", metavar="ID", help="leave this curve out; repeatable")
     add(
         "--crop",

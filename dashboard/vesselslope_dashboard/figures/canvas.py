@@ -169,11 +169,13 @@ class Canvas:
         around, walls = np.r_[x, x[::-1]], np.r_[diameter, -diameter[::-1]] / 2
         self.line(panel, around, walls, colour, fill="toself", hoverinfo="skip", **line)
 
-    def rule(self, panel: int, level: float, colour: str, text: str = "") -> None:
-        """A dashed level across a panel, labelled at its left end."""
+    def rule(
+        self, panel: int, level: float, colour: str, text: str = "", dash: str = "dash"
+    ) -> None:
+        """A level across a panel, labelled at its left end."""
         x, y = self.axes(panel)
         refs = {"xref": f"{x} domain", "yref": y}
-        line = {"color": colour, "width": 1, "dash": "dash"}
+        line = {"color": colour, "width": 1, "dash": dash}
         self.layout["shapes"].append(
             {"type": "line", "x0": 0, "x1": 1, "y0": level, "y1": level, "line": line} | refs
         )
@@ -181,6 +183,12 @@ class Canvas:
             place = {"x": 0, "y": level, "xanchor": "left", "yanchor": "top", "showarrow": False}
             label = {"text": safe.chart(text), "font": {"color": colour, "size": 11}}
             self.layout["annotations"].append(place | label | refs)
+
+    def level_band(self, panel: int, low: float, high: float, colour: str) -> None:
+        x, y = self.axes(panel)
+        place = {"xref": f"{x} domain", "x0": 0, "x1": 1, "yref": y, "y0": low, "y1": high}
+        style = {"fillcolor": colour, "line": {"width": 0}, "layer": "below"}
+        self.layout["shapes"].append({"type": "rect"} | place | style)
 
     def shade(self, panel: int | None, start: float, end: float, **style: Any) -> None:
         """A stretch of one panel; or, in a stack, of them all."""

@@ -20,6 +20,7 @@ from vesselslope_dashboard.figures.colours import (
     METHOD_COLOURS,
     METHOD_DASHES,
     NEUTRAL,
+    OTHER_RECORDINGS,
     STENT,
     faded,
     gradient_colours,
@@ -61,7 +62,7 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
             line={"width": 0},
             layer="below",
         )
-    for start, end in stents:
+    for start, end in stents or (view.change.stents if view.change else ()):
         canvas.shade(0, start, end, line={"color": STENT, "width": 2})
     start, end = _grey_the_ungraded(canvas, view)
     canvas.x_axis(0, position_axis(cohort), range=[start, end], hoverformat=".4~g")
@@ -73,6 +74,8 @@ def _grey_the_ungraded(canvas: Canvas, view: CurveView) -> tuple[float, float]:
     first, last = view.cohort.extent[view.curve].tolist()
     room = _MOST_LEFT_OUT * (last - first)
     shown = [first, last]
+    for other in view.other_recordings:
+        shown += view.cohort.extent[other.curve].tolist()
     for start, end, reason in view.vessel.graded.rest if view.vessel else ():
         start, end = max(start, first - room), min(end, last + room)
         # A label is wider than a short stretch, so it is set from the chart's edge inwards.
@@ -141,9 +144,15 @@ def _draw_profile(
         left_out = left_out.where(abs(left_out.value) < 1.5 * abs(points.value).max())
         canvas.add(panel, "scatter", "Measured", x=left_out.position, y=left_out.value, **dots)
     if measured := view.measured(feature):
-        canvas.line(panel, *measured, INK, _OWN)
+        canvas.line(panel, *measured, INK, _own_name(view))
     elif own := view.own.get(feature):
-        canvas.line(panel, own.position[0], own.smooth[0], INK, _OWN)
+        canvas.line(panel, own.position[0], own.smooth[0], INK, _own_name(view))
+    values = [points.value]
+    for other, colour in zip(view.other_recordings, OTHER_RECORDINGS, strict=False):
+        theirs = cohort.observations[feature].of_curve(other.curve)
+        x, y = other.measured(feature) or (theirs.position, theirs.value)
+        canvas.line(panel, x, y, colour, _own_name(other))
+        values.append(y)
     canvas.y_axis(panel, value_axis(cohort, feature, 0))
     if vessel and vessel.lumen and feature == cohort.diameter_feature:
         canvas.line(
@@ -151,7 +160,7 @@ def _draw_profile(
         )
         _draw_stenoses(canvas, panel, vessel.lumen)
     if vessel and feature == cohort.ratio_feature:
-        lowest, highest = points.value.min(), max(points.value.max(), 1)
+        lowest, highest = float(np.hstack(values).min()), np.hstack(values).max(initial=1)
         if (level := vessel.cutoff) is not None:
             text = f"{level:.2f}" if level == round(level, 2) else f"{level:g}"
             canvas.rule(panel, level, LESION, text)
@@ -160,6 +169,13 @@ def _draw_profile(
         if stents and vessel.pullback:
             after = vessel.pullback.stented(stents)
             canvas.line(panel, after.position, after.ratio, STENT, "After stenting", dash="dash")
+        elif (change := view.change) and change.stents:
+            after = change.before.stented(change.stents)
+            canvas.line(panel, after.position, after.ratio, STENT, "Predicted", dash="dash")
+
+
+def _own_name(view: CurveView) -> str:
+    return (view.cohort.recordings and view.cohort.recordings[view.curve]) or _OWN
 
 
 def _draw_stenoses(canvas: Canvas, panel: int, lumen: Lumen) -> None:
@@ -194,14 +210,14 @@ def _draw_derivative(canvas: Canvas, panel: int, view: CurveView, feature: str) 
     canvas.y_axis(panel, value_axis(view.cohort, feature, own.order if own else 1))
     if own is None:
         if measured := view.measured(feature):
-            canvas.line(panel, *_rounded_slope(*measured), INK, _OWN)
+            canvas.line(panel, *_rounded_slope(*measured), INK, _own_name(view))
         return
     x = own.position[0]
     if own.reach is not None:
         canvas.band(panel, x, (own.own - own.reach)[0], (own.own + own.reach)[0], INK, "95% band")
     if whole := view.all_points.get(feature):
         canvas.line(panel, x, whole.own[0], ALL_POINTS_COLOUR, _ALL_POINTS, 5)
-    canvas.line(panel, x, own.own[0], INK, _OWN)
+    canvas.line(panel, x, own.own[0], INK, _own_name(view))
     for method, profiles in view.refits.items():
         name, colour = f"{METHOD_TITLES[method]} refit", METHOD_COLOURS[method]
         canvas.line(panel, x, profiles[feature].refit[0], colour, name, dash=METHOD_DASHES[method])

@@ -24,6 +24,7 @@ from vesselslope_dashboard.figures.scores import MOST_POINTS, scores_figure, sta
 from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.wording import general as wording
 from vesselslope_dashboard.wording import listings as listings
+from vesselslope_dashboard.wording.changes import change_numbers
 from vesselslope_dashboard.wording.components import (
     component_sentence,
     neighbours_sentence,
@@ -128,6 +129,8 @@ def _clinical_parts(
     view: CurveView, vessel: Vessel, stents: Sequence[tuple[float, float]]
 ) -> list[str]:
     parts = [numbers_html(key_numbers(view.cohort, vessel, view.thresholds))]
+    if view.change:
+        parts.insert(0, numbers_html(change_numbers(view.cohort, view.change, view.thresholds)))
     if vessel.ruling:
         parts.append(_text(vessel.ruling.reason))
     parts.append(_text(graded_sentence(vessel, view.thresholds)))

@@ -23,6 +23,7 @@ from vesselslope_dashboard.ui.widgets import (
 )
 from vesselslope_dashboard.ui.workspace import Dataset
 from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.changes import change_numbers
 from vesselslope_dashboard.wording.listings import (
     captured_listing,
     lesions_listing,
@@ -89,6 +90,10 @@ def draw_curve(result: Result, dataset: Dataset) -> None:
         if view.vessel:
             # In one piece, since the browser takes long over each of Streamlit's own metrics.
             numbers = numbers_html(key_numbers(cohort, view.vessel, view.thresholds))
+            if view.change:
+                numbers = (
+                    numbers_html(change_numbers(cohort, view.change, view.thresholds)) + numbers
+                )
             st.html(f'<div class="card">{numbers}</div>')
             note(changed_thresholds(view.thresholds, cohort))
         if view.doubts:

@@ -20,7 +20,14 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
     # One container, so that what follows keeps its place, and its state, as messages come and go.
     with st.container(gap="xsmall"):
         result, cohort = space.result, space.cohort
-        facts = filter(None, [cohort.origin, counted(len(cohort), cohort.noun), result.summary])
+        facts = filter(
+            None,
+            [
+                cohort.origin,
+                counted(len(cohort), "recording" if cohort.recordings else cohort.noun),
+                result.summary,
+            ],
+        )
         with st.container(horizontal=True, vertical_alignment="center", wrap=False):
             st.title(title, anchor=False, width="content")
             if is_sample(cohort):
@@ -76,6 +83,8 @@ def _draw_alerts(
     if refused := next((one for one in (space.upload, space.intake) if one.error), None):
         draw_refusal(refused, f"The results shown are still those of {cohort.origin}.")
         link = "Open the reading options"
+    elif cohort.is_coronary and cohort.recordings and not cohort.recording_order:
+        link = "Which recording came first? Say so, to compare before with after"
     elif n_doubts:
         link = f"Some data were left out or look wrong: see {counted(n_doubts, 'note')}"
     elif n_changes:

@@ -17,6 +17,7 @@ _ROLE_NAMES = PRESSURE_RATIOS | {
     "coordinate": "x, y or z",
     "area": "lumen area",
     "feature": "other feature",
+    "recording": "recording, such as pre or post",
     "label": "pattern or label",
     "covariate": "covariate, such as age",
     "category": "covariate: numbers are codes",
@@ -138,6 +139,13 @@ def draw_reading_form(intake: Intake, name: str) -> None:
                 placeholder="such as qfr",
                 width=_FIELD_WIDTH,
             )
+            in_order = st.text_input(
+                "Sheets or files as recordings",
+                ", ".join(options.recordings),
+                key=f"{prefix} recordings",
+                placeholder="first, second",
+                width=_FIELD_WIDTH,
+            )
         columns = dict(options.columns)
         if roles:
             st.markdown("**What each column is**")
@@ -157,6 +165,8 @@ def draw_reading_form(intake: Intake, name: str) -> None:
     elif applied or forgotten:
         if applied:
             rows: dict[str, object] = {"where": dict(kept), "sheets": tuple(sheets)}
+            if in_order != ", ".join(options.recordings):
+                rows["recordings"] = list(filter(None, map(str.strip, in_order.split(","))))
             intake.change(columns=columns, pullback_speed=speed, **rows, **listed)
         else:
             intake.change(**vars(ReadOptions()))

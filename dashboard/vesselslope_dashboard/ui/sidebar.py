@@ -100,6 +100,12 @@ def _offer_to_clear(space: Workspace) -> None:
             help="Removes your uploads and every result from the server's memory.",
         ):
             forget_this_visitor()
+        if not space.upload.files:
+            is_treated = space.shows_treated_sample
+            label = "Back to the simulated cohort" if is_treated else "Try a simulated PCI study"
+            st.button(
+                label, icon=":material/science:", type="tertiary", on_click=space.switch_sample
+            )
 
 
 def _choose_alignment(cohort: Cohort) -> str:

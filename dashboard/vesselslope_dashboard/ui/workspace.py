@@ -13,7 +13,7 @@ from vesselslope import Cohort, DerivativeMFPCA, InputError, Result, Thresholds,
 from vesselslope.coronary import Span, measure_vessel
 from vesselslope.groups import LABEL
 from vesselslope.reading import Preview, build_cohort, preview, release_cells, survey
-from vesselslope.results import SAMPLE_FILES, sample_cohort
+from vesselslope.results import BEFORE_AND_AFTER, SAMPLE_FILES, sample_cohort
 from vesselslope.terms import (
     PAPER_K,
     ReadOptions,
@@ -197,6 +197,14 @@ class Workspace:
     def intake(self) -> Intake:
         """That of the cohort on show."""
         return self.upload if self.upload.dataset else self.sample
+
+    @property
+    def shows_treated_sample(self) -> bool:
+        return any(name == BEFORE_AND_AFTER.name for name, _ in self.sample.files)
+
+    def switch_sample(self) -> None:
+        files = [] if self.shows_treated_sample else [BEFORE_AND_AFTER]
+        self.sample.offer([(path.name, path.read_bytes()) for path in files])
 
     def overrule(self, name: str, crop: Span | None = None, exclude: bool = False) -> None:
         if not self.intake.files:

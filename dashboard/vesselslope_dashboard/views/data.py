@@ -12,6 +12,7 @@ from vesselslope_dashboard.figures.curves import (
 )
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
+from vesselslope_dashboard.ui.structure_form import draw_structure
 from vesselslope_dashboard.ui.widgets import chart, coloured, download, lazy_tabs, note, text_table
 from vesselslope_dashboard.ui.workspace import workspace
 from vesselslope_dashboard.wording import safe_text as safe
@@ -22,6 +23,7 @@ space = workspace()
 cohort, analysis = space.cohort, space.result.fit
 draw_header("Data", space, link_to_data=False)
 
+draw_structure(cohort, space.intake)
 if space.upload.files:
     lacks_unit = cohort.is_coronary and (
         cohort.position_name != POSITION_MM or cohort.diameter_feature == UNITLESS_DIAMETER

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
+from vesselslope.coronary import treated_pairs
 from vesselslope.evaluation import (
     N_FOLDS,
     N_REPEATS,
@@ -16,6 +17,7 @@ from vesselslope.evaluation import (
 )
 from vesselslope.groups import adjustable
 from vesselslope.results import is_sample, to_csv
+from vesselslope_dashboard.figures.changes import agreement_figure
 from vesselslope_dashboard.figures.groups import confusion_figure, groups_figure
 from vesselslope_dashboard.outputs.report import MOST_COMPARED_UNASKED
 from vesselslope_dashboard.ui.classifying import CHANCE_DECIMALS, choose_inputs, predicted_listing
@@ -36,6 +38,14 @@ from vesselslope_dashboard.ui.widgets import (
 )
 from vesselslope_dashboard.ui.workspace import Workspace, workspace
 from vesselslope_dashboard.wording import safe_text as safe
+from vesselslope_dashboard.wording.changes import (
+    AGREEMENT_NOTE,
+    agreement_listing,
+    changes_listing,
+    changes_sentence,
+    changes_warning,
+    reaches_sentence,
+)
 from vesselslope_dashboard.wording.general import SIMULATED_NOTE
 from vesselslope_dashboard.wording.groups import (
     agreement_sentence,
@@ -153,6 +163,25 @@ def draw_groups(space: Workspace) -> None:
             text_table(timing_listing(groups))
 
 
+def draw_changes(space: Workspace) -> None:
+    result = space.result
+    with st.spinner("Measuring each vessel before and after…"):
+        changes = result.treated
+    st.markdown(f"**{safe.markdown(changes_sentence(changes))}**")
+    if not changes.changes:
+        return
+    with st.container(gap="xsmall"):
+        if warning := changes_warning(changes):
+            st.warning(safe.markdown(warning))
+        if any(change.prediction for change in changes.changes.values()):
+            chart(agreement_figure(changes), "agreement chart")
+            text_table(agreement_listing(changes))
+        st.markdown(safe.markdown(reaches_sentence(changes)))
+        note(AGREEMENT_NOTE)
+    open_curve(space, clickable_table(changes_listing(changes), "changes", decimals=2))
+    download("These changes (CSV)", "changes.csv", lambda: to_csv(result.changes))
+
+
 def draw_classifier(space: Workspace, tab: str) -> None:
     classes = learnable_labels(space.cohort)
     if is_sample(space.cohort):
@@ -166,6 +195,8 @@ def draw_classifier(space: Workspace, tab: str) -> None:
     if tab.startswith("Unlabelled"):
         draw_unlabelled(space)
     elif result := tested(space):
+        if result.warning:
+            st.warning(safe.markdown(result.warning))
         if tab == "Classifier":
             draw_accuracy(result)
         else:
@@ -175,12 +206,18 @@ def draw_classifier(space: Workspace, tab: str) -> None:
 space = workspace()
 header, noun = st.container(), space.cohort.noun
 tabs, labels = ["Groups"], space.cohort.labels
+if treated_pairs(space.cohort):
+    tabs.insert(0, "Before and after")
 if any(labels):
-    tabs += ["Classifier", "Disagreements", *[f"Unlabelled {noun}s"] * (not all(labels))]
-for tab in lazy_tabs(tabs, "pattern tabs"):
+    tabs += ["Classifier", "Disagreements"]
+    if not all(labels):
+        tabs.append(f"Unlabelled {noun}s")
+for tab in lazy_tabs(tabs, "pattern tabs" if tabs[0] == "Groups" else "treated tabs"):
     with errors_explained():
         if tab == "Groups":
             draw_groups(space)
+        elif tab == "Before and after":
+            draw_changes(space)
         else:
             draw_classifier(space, tab)
 # Last, so that its downloads have the comparison just made.

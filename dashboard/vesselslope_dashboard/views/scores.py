@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from vesselslope.groups import nesting_note
 from vesselslope_dashboard.figures.scores import MOST_POINTS, scatter_figure, scores_figure
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
@@ -43,8 +44,11 @@ for tab in lazy_tabs(
     elif tab == "Tests":
         with st.spinner("Shuffling patients…"):
             text_table(score_tests_listing(result))
-            remarks = result.measurement.notes
-        if remarks:
+            remarks = [
+                nesting_note(space.cohort, (space.group_by, *result.adjust)),
+                *result.measurement.notes,
+            ]
+        if any(remarks):
             st.warning(safe.markdown(" ".join(remarks)))
         for remark in (SCORE_TESTS_NOTE, *result.design.notes):
             note(remark)

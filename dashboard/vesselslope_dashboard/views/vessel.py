@@ -37,6 +37,7 @@ THRESHOLD_FIELDS = {
     "major_gradient": ("Major: a drop per mm of", 0.005),
     "least_stenosis_percent": ("List stenoses from (%)", 5.0),
     "least_graded_mm": ("Grade vessels from (mm wide)", 0.25),
+    "stent_gradient": ("After PCI: a loss in the stent of", 0.01),
 }
 
 

@@ -49,6 +49,13 @@ def find_two_lesions(cohort: Cohort, own: OwnCurves, is_graded: bool) -> FloatAr
     for at in range(0, len(doubtful), _CURVES_PER_BLOCK):
         curves = doubtful[at : at + _CURVES_PER_BLOCK]
         lesions[..., curves] = search(curves, _where_lesions_count(cohort, own, curves))
+    for first, *later in cohort.series.values():
+        # A treated vessel has no lesion left, so it is lined up by where its lesions were.
+        centres, widths = own.lengths[first] * np.swapaxes(lesions[..., first], 0, 1)
+        for curve in later:
+            places = (own.starts[first] + centres - own.starts[curve]) / own.lengths[curve]
+            moved = np.column_stack([places, widths / own.lengths[curve]])
+            lesions[..., curve] = np.where(((places > 0) & (places < 1))[:, None], moved, np.nan)
     return lesions
 
 

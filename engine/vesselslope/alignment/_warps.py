@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from vesselslope.data._cohort import Observations
-from vesselslope.data._types import FloatArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._points import UnitPoints
 from vesselslope.terms._cached import cached_property
@@ -78,6 +78,10 @@ class Warps:
 
     def at(self, grid: FloatArray) -> FloatArray:
         return rows_at(self.positions, grid)
+
+    def of_curves(self, rows: slice | IntArray) -> "Warps":
+        timing = {name: values[rows] for name, values in self.timing.items()}
+        return Warps(self.positions[rows], self.stretch[rows], timing)
 
     @cached_property
     def _rates(self) -> FloatArray:

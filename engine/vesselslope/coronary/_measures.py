@@ -21,7 +21,7 @@ VESSEL_COLUMNS = [
     *("minimum_diameter_mm", "reference_diameter_mm", "percent_stenosis"),
     *("minimum_diameter_position_mm", "rule_reason", "caveats"),
     *("significant", "narrowest_diameter_mm"),
-    *("graded_start_mm", "graded_end_mm"),
+    *("recording", "graded_start_mm", "graded_end_mm"),
 ]
 LESION_COLUMNS = [
     "vessel_id",
@@ -99,6 +99,7 @@ def _part(cohort: Cohort, start: int) -> Cohort:
         [],
         position_name=cohort.position_name,
         trims=cohort.trims,
+        recordings=cohort.recordings[own],
     )
 
 
@@ -123,6 +124,7 @@ def _row(cohort: Cohort, curve: int, vessel: Vessel) -> dict[str, object]:
     row: dict[str, object] = {
         "vessel_id": cohort.ids[curve],
         "pattern": cohort.labels[curve],
+        "recording": cohort.recordings[curve] if cohort.recordings else "",
         "ratio": describe(cohort.ratio_feature or "").label,
         "rule_pattern": vessel.ruling.pattern if vessel.ruling else "",
         "rule_reason": vessel.ruling.reason if vessel.ruling else "",

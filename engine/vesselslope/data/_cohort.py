@@ -10,7 +10,7 @@ import pandas as pd
 
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.terms._cached import cached_property
-from vesselslope.terms._errors import InputError
+from vesselslope.terms._errors import InputError, counted
 from vesselslope.terms._indices import INDICES, Index, index_spelled
 from vesselslope.terms._options import DomainKind, ReadOptions
 from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DIAMETER
@@ -112,6 +112,10 @@ class Cohort:
         Both in order of first appearance.
     labels, patient_ids
         One for each id; empty text where the file gives none.
+    vessel_ids, recordings
+        One for each id if some vessel or subject was recorded more than once; otherwise none.
+    recording_order
+        The recordings' names from first to last, if that is known.
     covariates
         A row for each id, and a column for each fact that is fixed within a curve.
     notices
@@ -134,6 +138,9 @@ class Cohort:
     side_files: frozenset[str] = frozenset()
     # By id, for curves that lost an end: to the aorta, say, or to a crop.
     trims: dict[str, Trim] = field(default_factory=dict)
+    vessel_ids: list[str] = field(default_factory=list)
+    recordings: list[str] = field(default_factory=list)
+    recording_order: tuple[str, ...] = ()
     # A subset keeps its parent's common domain, so that folds and resamples are comparable.
     _parent_ranges: dict[str, tuple[float, float]] | None = None
 
@@ -161,6 +168,8 @@ class Cohort:
             labels=[self.labels[index] for index in chosen],
             covariates=self.covariates.iloc[chosen] if len(self.covariates) else self.covariates,
             patient_ids=[self.patient_ids[index] for index in chosen],
+            vessel_ids=[self.vessel_ids[index] for index in chosen if self.recordings],
+            recordings=[self.recordings[index] for index in chosen if self.recordings],
             observations={
                 feature: points.of_curves(chosen, len(self))
                 for feature, points in self.observations.items()
@@ -226,10 +235,43 @@ class Cohort:
 
     @cached_property
     def patient_groups(self) -> IntArray:
-        """(N,) a number from 0 for each patient. A curve without one is a patient by itself."""
-        numbers: dict[str | int, int] = {}
-        keys = (patient or curve for curve, patient in enumerate(self.patient_ids))
+        """(N,) a number from 0 for each patient. A vessel without one is a patient by itself."""
+        vessels = self.vessel_ids or range(len(self))
+        patient_of = {
+            vessel: one for vessel, one in zip(vessels, self.patient_ids, strict=True) if one
+        }
+        numbers: dict[object, int] = {}
+        keys = (patient_of.get(vessel, (vessel,)) for vessel in vessels)
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.intp)
+
+    @cached_property
+    def series(self) -> dict[str, list[int]]:
+        """By vessel, its curves from the first recording to the last; none if that is unknown."""
+        ranks = {name: rank for rank, name in enumerate(self.recording_order)}
+        ranked = [
+            (ranks[name], curve) for curve, name in enumerate(self.recordings) if name in ranks
+        ]
+        series: dict[str, list[int]] = {}
+        for _, curve in sorted(ranked):
+            series.setdefault(self.vessel_ids[curve], []).append(curve)
+        return series
+
+    @property
+    def composition(self) -> str:
+        """Such as "48 recordings (pre, post) of 24 vessels in 20 patients"."""
+        n_patients = len(set(self.patient_groups.tolist()))
+        person = "patient" if self.is_coronary else "subject"
+        if not self.recordings:
+            whose = f" in {counted(n_patients, person)}" if any(self.patient_ids) else ""
+            return counted(len(self), self.noun) + whose
+        present = set(self.recordings) - {""}
+        names = [name for name in self.recording_order if name in present] or sorted(present)
+        shown = ", ".join([*names[:4], "…"] if len(names) > 5 else names)
+        n_vessels = len(set(self.vessel_ids))
+        owners = counted(n_vessels, "vessel" if self.is_coronary else person)
+        if any(self.patient_ids) and (self.is_coronary or n_patients < n_vessels):
+            owners = f"{counted(n_vessels, self.noun)} in {counted(n_patients, person)}"
+        return f"{counted(len(self), 'recording')} ({shown}) of {owners}"
 
     @cached_property
     def fingerprint(self) -> int:

@@ -11,6 +11,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import StratifiedGroupKFold
 
 from vesselslope.data._cohort import Cohort
+from vesselslope.data._nesting import nesting_note
 from vesselslope.data._parallel import Progress, run_all
 from vesselslope.data._types import IntArray
 from vesselslope.evaluation._classifier import regression, regression_inputs, timing_of
@@ -41,15 +42,18 @@ class CrossValidation:
     predictions : {name: (repeats, N)}
         Empty text for a curve whose label was not among `classes`.
     fold_accuracies : {name: one balanced accuracy for each fold of each repeat}
+    warning
+        Empty unless curves that seem to belong together were split between folds.
     """
 
     classes: list[str]
     labels: _Labels
     predictions: dict[str, _Labels]
     fold_accuracies: dict[str, list[float]]
+    warning: str = ""
 
     def __repr__(self) -> str:
-        return self.summary().round(2).to_string(index=False)
+        return f"{self.summary().round(2).to_string(index=False)}\n{self.warning}".rstrip()
 
     def summary(self) -> pd.DataFrame:
         """Balanced accuracy over whole repeats, as a fold may lack a class, and SD over folds."""
@@ -114,7 +118,7 @@ def cross_validate(
     tasks = [
         partial(_predict_fold, cohort, decomposition, measures, classes, test) for _, test in folds
     ]
-    result = CrossValidation(classes, labels, {}, {})
+    result = CrossValidation(classes, labels, {}, {}, nesting_note(cohort))
     for (repeat, test), fold in zip(folds, run_all(tasks, n_jobs, progress), strict=True):
         for name, predicted in fold.items():
             blank = np.full((N_REPEATS, len(cohort)), "", object)

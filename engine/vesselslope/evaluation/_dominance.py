@@ -7,7 +7,7 @@ from vesselslope.data._cohort import Cohort, Notice
 from vesselslope.data._types import FloatArray
 from vesselslope.terms._errors import quote
 
-_LEAST_SHARE, _FALSE_ALARMS, _FEWEST_CURVES = 1 / 3, 0.01, 6
+_LEAST_SHARE, _FALSE_ALARMS, _FEWEST_CURVES = 0.5, 0.01, 6
 
 
 def dominant_curves(cohort: Cohort, scores: FloatArray) -> list[Notice]:

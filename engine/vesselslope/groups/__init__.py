@@ -1,5 +1,6 @@
 """Whether groups of curves differ, and where, with patients as the unit of resampling."""
 
+from vesselslope.data._nesting import nesting_note
 from vesselslope.groups._columns import (
     LABEL,
     MOST_GROUPS,
@@ -29,5 +30,6 @@ __all__ = [
     "groupings",
     "in_order",
     "is_categorical",
+    "nesting_note",
     "number_text",
 ]

@@ -9,6 +9,7 @@ from vesselslope.data._cohort import Cohort
 from vesselslope.data._types import BoolArray
 from vesselslope.terms._errors import InputError, listing, quote
 from vesselslope.terms._options import COVARIATE_KINDS
+from vesselslope.terms._recordings import RECORDING
 
 LABEL, RULE_PATTERN = "label", "rule_pattern"
 MOST_GROUPS, MOST_ADJUSTED_LEVELS = 8, 30
@@ -26,6 +27,8 @@ def column(cohort: Cohort, name: str) -> pd.Series:
     """(N,) the label or a covariate, with NaN where it is missing."""
     if name in cohort.covariates:
         return cohort.covariates[name].reset_index(drop=True)
+    if name == RECORDING and cohort.recordings:
+        return pd.Series([one or None for one in cohort.recordings], dtype=object)
     if name in (LABEL, cohort.label_name):
         return pd.Series([label or None for label in cohort.labels], dtype=object)
     raise InputError(

@@ -74,6 +74,10 @@ def compare_by_design(
     widths = {one.name: _resolution(compared, design, one) for one in smoothed.features}
     places, timing = line_up(compared, curves, align, list(widths.values()))
 
+    groups = np.array(design.groups, object)
+    if align == "lesion" and any(len({*groups[one]} - {""}) > 1 for one in cohort.series.values()):
+        timing = {}  # a vessel's recordings share their lesions' places, which so cannot differ
+
     outcomes = outcomes_at(compared, curves, places, widths, order)
     if not design.is_testable(outcomes.tested).any():
         raise InputError(

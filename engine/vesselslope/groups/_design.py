@@ -23,6 +23,7 @@ from vesselslope.groups._columns import (
 )
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._quantities import PATTERNS
+from vesselslope.terms._recordings import usual_order
 
 FEWEST_PATIENTS = 5
 _DESCRIPTIVE = (
@@ -97,6 +98,8 @@ def groupings(cohort: Cohort) -> list[str]:
         for name, values in cohort.covariates.items()
         if is_categorical(cohort, str(name)) and 2 <= values.nunique() <= MOST_GROUPS
     ]
+    recordings = [one or None for one in cohort.recordings]
+    names.sort(key=lambda name: name == RULE_PATTERN or column(cohort, name).tolist() != recordings)
     return [LABEL, *names] if any(cohort.labels) or not names else names
 
 
@@ -109,8 +112,11 @@ def adjustable(cohort: Cohort) -> list[str]:
     ]
 
 
-def in_order(names: Sequence[str]) -> list[str]:
-    return sorted(set(names) - {""}, key=lambda name: ((*PATTERNS, name).index(name), name))
+def in_order(names: Sequence[str], first: Sequence[str] = ()) -> list[str]:
+    """Patterns and recordings in their own order, and anything else by the alphabet."""
+    distinct = set(names) - {""}
+    known = (*first, *PATTERNS, *usual_order(sorted(distinct)))
+    return sorted(distinct, key=lambda name: ((*known, name).index(name), name))
 
 
 def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
@@ -125,7 +131,8 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
         used &= one.notna().to_numpy()
     groups = np.array(group_names(cohort, by, used), object)
     sizes = pd.Series(cohort.patient_groups[used]).groupby(groups[used]).nunique()
-    names = in_order([str(name) for name, size in sizes.items() if size >= FEWEST_PATIENTS])
+    enough = [str(name) for name, size in sizes.items() if size >= FEWEST_PATIENTS]
+    names = in_order(enough, cohort.recording_order)
     if not 2 <= len(names) <= MOST_GROUPS:
         what = "The pattern by rule" if by == RULE_PATTERN else quote(by)
         raise InputError(
@@ -167,6 +174,9 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
         raise InputError(
             f"{cohort.origin}: there are too few subjects to tell {quote(by)} apart from "
             f"{listing(adjust)}, or those fix it. Adjust for less."
+            if adjust
+            else f"{cohort.origin}: {patients.max() + 1} subjects are too few for "
+            f"{len(names)} groups. Add subjects, or merge groups."
         )
     shown = np.where(used, groups, "").tolist()
     name = cohort.label_name if by == LABEL else by

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vesselslope.data._cohort import Cohort
+from vesselslope.data._nesting import nesting_note
 from vesselslope.groups._design import FEWEST_PATIENTS, Design
 from vesselslope.groups._measurement import Measurement
 from vesselslope.model._axis import SharedAxis
@@ -55,15 +56,17 @@ class GroupComparison:
 
     @property
     def warnings(self) -> list[str]:
-        """How the groups' measurement could have made a finding."""
-        if not (self.measurement.rough and next(iter(self.axes.values())).is_aligned):
-            return self.measurement.notes
-        rough = " and ".join(describe(name).label for name in self.measurement.rough)
-        return [
-            *self.measurement.notes,
-            f"Some groups are rougher in {rough}. If that is noise, lining up can make a false "
-            "difference of it, so compare without lining up too.",
-        ]
+        """How the study's structure, or the groups' measurement, could have made a finding."""
+        warnings = list(self.measurement.notes)
+        if nesting := nesting_note(self.cohort, (self.by, *self.adjust)):
+            warnings.insert(0, nesting)
+        if self.measurement.rough and next(iter(self.axes.values())).is_aligned:
+            rough = " and ".join(describe(name).label for name in self.measurement.rough)
+            warnings.append(
+                f"Some groups are rougher in {rough}. If that is noise, lining up can make a false "
+                "difference of it, so compare without lining up too."
+            )
+        return warnings
 
     @property
     def notes(self) -> list[str]:

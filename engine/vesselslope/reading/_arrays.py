@@ -15,7 +15,7 @@ from vesselslope.reading._notices import Notices
 from vesselslope.reading._read import warn_of_exclusions
 from vesselslope.reading.cells._names import recognise
 from vesselslope.reading.cohort._assemble import assemble
-from vesselslope.reading.points._extract import Extract, Series, as_feature, clean_name
+from vesselslope.reading.points._extract import Extract, Member, Series, as_feature, clean_name
 from vesselslope.terms._errors import InputError, listing, quote
 from vesselslope.terms._options import ReadOptions
 
@@ -60,9 +60,8 @@ def from_arrays(
         raise InputError(
             f"{_NAME}: the ids {listing(repeated)} are empty or repeated. Name each curve."
         )
-    extract = Extract(
-        _NAME, list(zip(names, _texts("patient_ids", patient_ids, shape[0]), strict=True))
-    )
+    patients = _texts("patient_ids", patient_ids, shape[0])
+    extract = Extract(_NAME, members=list(map(Member, names, patients)))
     extract.labels = [one for one in enumerate(_texts("labels", labels, shape[0])) if one[1]]
     for name in covariates:
         facts = enumerate(_texts(f"values of {quote(name)}", covariates[name], shape[0]))

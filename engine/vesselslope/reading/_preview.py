@@ -52,7 +52,7 @@ def preview(found: Survey) -> Preview:
             head[title] = plan.table.column(column, _ROWS_SHOWN).to_pylist()
             if heading.name and (heading.role != "value" or plan.layout == "long"):
                 roles[names[column]] = heading.role
-            if heading.name and heading.role in ("ignore", "label", "covariate"):
+            if heading.name and heading.role in ("ignore", "label", "covariate", "recording"):
                 cells = plan.table.column(column).unique()
                 values = list(filter(None, factorise(cells[: _MOST_CHOICES + 2])[1]))
                 if 2 <= len(values) <= _MOST_CHOICES:

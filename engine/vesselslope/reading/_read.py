@@ -19,7 +19,7 @@ from vesselslope.reading.points._long import Naming, extract_labels, extract_lon
 from vesselslope.reading.points._wide import extract_columns, extract_rows
 from vesselslope.reading.tables._chosen import columns_named
 from vesselslope.reading.tables._columns import is_numeric
-from vesselslope.reading.tables._plan import NAME_THE_POSITION, Plan, plan_tables
+from vesselslope.reading.tables._plan import Plan, no_position, plan_tables
 from vesselslope.reading.tables._tables import find_tables
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._options import AXIS_ROLES, VALUE_ROLES, ReadOptions
@@ -58,6 +58,7 @@ def read_cohort(
     repeats: str = "auto",
     exclude: str | Sequence[str] = (),
     crop: Mapping[str, tuple[float, float]] | None = None,
+    recordings: Sequence[str] = (),
 ) -> Cohort:
     """Read profiles from text tables, workbooks, ZIP files of those, or data frames.
 
@@ -73,9 +74,9 @@ def read_cohort(
         "auto" takes the first for vessels and other lengths, and the second for times and ages.
     columns : {heading or number from 1: role}
         Roles are "id", "position", "coordinate", "diameter", "radius", "area", a pressure ratio
-        such as "qfr", "rfr" or "pressure_ratio", "feature", "label", "patient", "covariate",
-        "variable", "value" and "ignore". "category" and "number" are covariates whose numbers are
-        codes, or amounts.
+        such as "qfr", "rfr" or "pressure_ratio", "feature", "label", "patient", "recording",
+        "covariate", "variable", "value" and "ignore". "category" and "number" are covariates
+        whose numbers are codes, or amounts.
     where : {heading: value}
         Keep only the rows with that value.
     sheets
@@ -107,6 +108,8 @@ def read_cohort(
         The ids of curves to leave out.
     crop : {id: (start, end)}
         The stretch of a curve to keep, in the positions that its results have.
+    recordings
+        The names of a vessel's recordings, or of their files or sheets, from first to last.
 
     Raises
     ------
@@ -132,6 +135,7 @@ def read_cohort(
         repeats,
         exclude,
         crop or {},
+        recordings,
     )
     cohort = build_cohort(survey(source, options))
     release_cells()
@@ -187,9 +191,8 @@ def build_cohort(found: Survey) -> Cohort:
     profiles = [plan for plan in found.plans if plan.layout != "labels"]
     if not profiles:
         plan = next((plan for plan in found.plans if plan.problem), found.plans[0])
-        names = listing((heading.name for heading in plan.headings), 12)
-        lack = f"no column is the position; the headings are {names}. {NAME_THE_POSITION}"
-        raise InputError(f"{plan.table.source}: {plan.problem or lack}.")
+        lack = plan.problem or no_position(plan.table, plan.headings)
+        raise InputError(f"{plan.table.source}: {lack}.")
     usable = [plan for plan in profiles if not plan.problem]
     n_sheets = Counter(origin.file for origin in {plan.table.grid.origin for plan in usable})
     extracts = []
@@ -232,15 +235,11 @@ def _extract(
     plan: Plan, options: ReadOptions, n_tables: int, naming: Naming, notices: Notices
 ) -> Extract:
     if plan.layout == "long":
-        extract = extract_long(plan, options, naming, notices)
-    elif plan.layout == "labels":
-        extract = extract_labels(plan)
-    else:
-        extract_wide = extract_rows if plan.layout == "rows" else extract_columns
-        extract = extract_wide(plan, options, n_tables, notices)
-    if (label := plan.one("label")) is not None:
-        extract.label_name = plan.headings[label].name
-    return extract
+        return extract_long(plan, options, naming, notices)
+    if plan.layout == "labels":
+        return extract_labels(plan)
+    extract_wide = extract_rows if plan.layout == "rows" else extract_columns
+    return extract_wide(plan, options, n_tables, notices)
 
 
 def _require_named_columns(found: Survey, origin: str) -> None:

@@ -5,10 +5,17 @@ from vesselslope.results._curve_view import CurveView
 from vesselslope.results._files import model_json, to_csv, to_zip, write_files
 from vesselslope.results._methods import ALL_POINTS, MOST_CURVES_JUDGED, OWN, MethodComparison
 from vesselslope.results._result import GROUP_TABLES
-from vesselslope.results._sample import SAMPLE_FILES, TEMPLATE, is_sample, sample_cohort
+from vesselslope.results._sample import (
+    BEFORE_AND_AFTER,
+    SAMPLE_FILES,
+    TEMPLATE,
+    is_sample,
+    sample_cohort,
+)
 
 __all__ = [
     "ALL_POINTS",
+    "BEFORE_AND_AFTER",
     "GROUP_TABLES",
     "MOST_CURVES_JUDGED",
     "OWN",

@@ -169,7 +169,7 @@ class Analysis:
         scorer, order = fitted.scorer, fitted.scorer.order
         curves = scorer.own_curves(chosen, scorer.points(chosen))
         errors = fitted.own_errors(curves, grid) if with_bands else None
-        refits = fitted.refits(self.scores[rows], scorer.warps(chosen, curves), grid)
+        refits = fitted.refits(self.scores[rows], self.warps.of_curves(rows), grid)
         profiles = {}
         for index, own in enumerate(curves):
             start, length = (side[:, None] for side in self._domain.spans(chosen, own.name))
@@ -190,7 +190,7 @@ class Analysis:
         scorer, chosen = self.model._fitted.scorer, self.cohort[rows]
         curves = scorer.own_curves(chosen, scorer.points(chosen))
         own = np.stack([one.at(NODES, order) for one in curves], axis=1)
-        warps = scorer.warps(chosen, curves)
+        warps = self.warps.of_curves(rows)
         grid = self.model.grid_
         return rows_at(own, warps.at(grid)[:, None]) * warps.scale(grid, order)[:, None]
 

@@ -5,13 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vesselslope.coronary._change import Change
+from vesselslope.coronary._changes import Changes, treated_pairs
 from vesselslope.coronary._stent import StentPrediction, predict_stent
 from vesselslope.coronary._vessel import Vessel, measure_vessel
 from vesselslope.data._cohort import Cohort, Notice
 from vesselslope.data._types import FloatArray
 from vesselslope.results._analysis import Analysis, Profiles
+from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError, quote
 from vesselslope.terms._thresholds import Thresholds
+
+_MOST_OTHERS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,28 @@ class CurveView:
         """The curve's own smooths, which are the same under every method."""
         return next(iter(self.refits.values()), {})
 
+    @cached_property
+    def treated(self) -> Changes:
+        """Of this curve's vessel alone; empty unless the curve is before or after its PCI."""
+        pairs = treated_pairs(self.cohort).items()
+        own = {name: pair for name, pair in pairs if self.curve in pair}
+        return Changes.of(self.cohort, own, self.thresholds)
+
+    @property
+    def change(self) -> Change | None:
+        return next(iter(self.treated.changes.values()), None)
+
+    @cached_property
+    def other_recordings(self) -> list["CurveView"]:
+        """Of the same vessel or subject, without their refits."""
+        vessels = self.cohort.vessel_ids
+        others = [
+            c for c, one in enumerate(vessels) if one == vessels[self.curve] and c != self.curve
+        ]
+        return [
+            CurveView.of(self.cohort, curve, self.thresholds, []) for curve in others[:_MOST_OTHERS]
+        ]
+
     def captured(self, method: str) -> dict[str, float]:
         return {
             name: float(replace(self.all_points.get(name, one), refit=one.refit).captured[0])
@@ -86,4 +113,5 @@ class CurveView:
     def doubts(self) -> list[str]:
         """What the reader and the measures have to say about this curve in particular."""
         notices = [notice.message for notice in self.notices]
-        return notices + (self.vessel.caveats if self.vessel else [])
+        warnings = self.change.warnings if self.change else []
+        return notices + (self.vessel.caveats if self.vessel else []) + warnings

@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from vesselslope.coronary._changes import Changes, treated_pairs
 from vesselslope.coronary._measures import Measures
 from vesselslope.coronary._stent import StentPrediction
 from vesselslope.data._cohort import Cohort, Notice
@@ -109,8 +110,17 @@ class Result:
         return self.measure().stenoses.copy()
 
     @cached_property
+    def changes(self) -> pd.DataFrame:
+        return self.treated.table
+
+    @cached_property
+    def treated(self) -> Changes:
+        """The vessels that were recorded before and after PCI."""
+        return Changes.of(self.cohort, treated_pairs(self.cohort), self.thresholds)
+
+    @cached_property
     def notices(self) -> pd.DataFrame:
-        return tables.notices_table(self.all_notices)
+        return tables.notices_table([*self.all_notices, *self.treated.notices])
 
     @property
     def all_notices(self) -> list[Notice]:
@@ -281,6 +291,8 @@ class Result:
             "n_curves": len(cohort),
             "features": cohort.features,
         }
+        if cohort.recordings:
+            record["recording_order"] = cohort.recording_order
         if self.fit:
             record |= self.fit.record | {"derivatives_grid_stride": self._stride}
         if self.group_by:
@@ -301,7 +313,9 @@ class Result:
             files["derivatives.csv"] = long_csv(pieces)
         if self.bands:
             files["bands.csv"] = [to_csv(tables.bands_table(self.analysis, self.bands))]
-        names = ["vessels", "lesions", "stenoses"] * self.cohort.is_coronary
+        names = ["vessels", "lesions", "stenoses"] if self.cohort.is_coronary else []
+        if self.treated.pairs:
+            names.append("changes")
         if self.group_by:
             names += GROUP_TABLES
         for name in [*names, "notices"]:

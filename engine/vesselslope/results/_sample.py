@@ -11,6 +11,7 @@ _PACKAGE = Path(__file__).parents[1]
 _FOLDER = (_PACKAGE if (_PACKAGE / "sample_data").is_dir() else _PACKAGE.parents[1]) / "sample_data"
 SAMPLE = _FOLDER / "simulated_cohort.csv"
 SAMPLE_FILES = (SAMPLE, _FOLDER / "simulated_covariates.csv")
+BEFORE_AND_AFTER = _FOLDER / "simulated_before_after.csv"
 TEMPLATE = _FOLDER / "template.csv"
 
 
@@ -27,4 +28,7 @@ def is_sample(cohort: Cohort) -> bool:
 
 @cache
 def _sample_digests() -> set[str]:
-    return {hashlib.sha256(path.read_bytes()).hexdigest() for path in (SAMPLE, TEMPLATE)}
+    return {
+        hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in (SAMPLE, BEFORE_AND_AFTER, TEMPLATE)
+    }

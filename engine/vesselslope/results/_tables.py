@@ -22,7 +22,8 @@ def scores_table(analysis: Analysis, scores: FloatArray) -> pd.DataFrame:
     table[[f"score_{k + 1}" for k in range(scores.shape[1])]] = scores
     if any(cohort.patient_ids):
         table["patient_id"] = cohort.patient_ids
-    return table.assign(**analysis.timing)
+    table = table.assign(**analysis.timing)
+    return table.assign(recording=cohort.recordings) if cohort.recordings else table
 
 
 def eigenvalues_table(analysis: Analysis) -> pd.DataFrame:

@@ -51,6 +51,8 @@ class SimulatedVessel:
     qfr: FloatArray
     stenoses: list[Stenosis]
     treated_qfr: float  # distal, with the flow solved again without the stenoses
+    reference_mm: FloatArray
+    velocity_m_s: float
 
     @property
     def profiles(self) -> FloatArray:
@@ -131,7 +133,9 @@ def simulate_vessel(pattern: str, rng: np.random.Generator) -> SimulatedVessel:
 
     diameter = lumen(plaque_depth, stenosis_depth)
     qfr = pullback(position, reference, diameter, velocity)
-    return SimulatedVessel(pattern, position, diameter, qfr, stenoses, distal_qfr(plaque_depth, 0))
+    return SimulatedVessel(
+        pattern, position, diameter, qfr, stenoses, distal_qfr(plaque_depth, 0), reference, velocity
+    )
 
 
 def simulate_coronary_cohort(
@@ -145,7 +149,7 @@ def simulate_coronary_cohort(
     patients = np.sort(np.concatenate([np.arange(n_patients), further]))
     vessels = [simulate_vessel(str(pattern), rng) for pattern in patterns]
     tables = [
-        _measure(vessel, rng).assign(
+        measured_profiles(vessel, rng).assign(
             vessel_id=f"SIM-{index + 1:03d}",
             pattern=vessel.pattern,
             patient_id=f"SIM-P{patient + 1:03d}",
@@ -229,7 +233,7 @@ def _smooth_noise(position: FloatArray, scale_mm: float, rng: np.random.Generato
     return scaled
 
 
-def _measure(vessel: SimulatedVessel, rng: np.random.Generator) -> pd.DataFrame:
+def measured_profiles(vessel: SimulatedVessel, rng: np.random.Generator) -> pd.DataFrame:
     """Sample a vessel at uneven positions, with edge-detection noise and rounding."""
     length = vessel.position_mm[-1]
     n_points = int(np.clip(length / rng.uniform(0.25, 0.7), 71, 319))

@@ -30,6 +30,7 @@ ROLES = (
     *VALUE_ROLES,
     "label",
     "patient",
+    "recording",
     "covariate",
     *COVARIATE_KINDS,
     "variable",
@@ -72,10 +73,13 @@ class ReadOptions:
     repeats: str = "auto"
     exclude: Sequence[str] = ()
     crop: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    recordings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        ids = [self.exclude] if isinstance(self.exclude, str | int) else self.exclude
-        object.__setattr__(self, "exclude", tuple(map(str, ids)))
+        for name in ("exclude", "recordings"):
+            given = getattr(self, name)
+            names = [given] if isinstance(given, str | int) else given
+            object.__setattr__(self, name, tuple(map(str, names)))
         object.__setattr__(self, "crop", _checked_crops(self.crop))
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:

@@ -46,6 +46,8 @@ class Thresholds:
         A narrowing of at least this share of the reference diameter is listed as a stenosis.
     least_graded_mm
         Stenoses are graded only where the reference diameter is at least this.
+    stent_gradient
+        After PCI, a loss of at least this across the stent is worth treating.
     """
 
     focal_drop: float = 0.05
@@ -61,6 +63,7 @@ class Thresholds:
     target_ratio: float = _UNSET["target_ratio"]
     least_stenosis_percent: float = 25.0
     least_graded_mm: float = 1.5
+    stent_gradient: float = 0.05
 
     def __post_init__(self) -> None:
         # An exported record has null where the index had no threshold.
@@ -100,4 +103,5 @@ RANGES = {
     "target_ratio": (0.0, 1.0),
     "least_stenosis_percent": (10.0, 90.0),
     "least_graded_mm": (0.0, 5.0),
+    "stent_gradient": (0.01, 0.5),
 }

@@ -21,6 +21,9 @@ HEAD, BODY = TEXT.split("\n", 1)
 QFR, DIAMETER = T.drop(columns="diameter_mm"), T.drop(columns="qfr")
 FIRST = T.vessel_id == "SIM-001"
 LATER = T.assign(diameter_mm=T.diameter_mm + 0.5, qfr=T.qfr - 0.1)
+TWICE = pd.concat(
+    [T.assign(vessel_id=T.vessel_id + "/a"), LATER.assign(vessel_id=T.vessel_id + "/b")]
+)
 IN_MM = {"position_unit": "mm", "diameter_unit": "mm"}
 
 STUDY = pd.DataFrame({"id": np.repeat(["s1", "s2"], 6), "time": np.tile(range(6), 2)})
@@ -350,12 +353,24 @@ CASES = [
         right=LINE,
     ),
     # Vessels
-    refusal("say which column is the id", renamed(vessel_id="Gefäß"), {"columns": {"Gefäß": "id"}}),
+    refusal(
+        "Add a column that says which recording",
+        T.drop(columns="vessel_id"),
+        renamed(vessel_id="Gefäß"),
+    ),
     refusal("choose one sheet", workbook({"a": T, "b": LATER}), {"sheets": "a"}),
     refusal(
-        "keep only the rows of one 'phase'",
-        pd.concat([T.assign(phase="D"), LATER.assign(phase="S")]),
-        {"where": {"phase": "D"}},
+        "choose one sheet or name them as recordings",
+        workbook({"a": T, "b": LATER}),
+        {"recordings": ["a", "b"]},
+        right=TWICE,
+    ),
+    refusal(
+        "give 'group' the role 'recording'.*give the role 'id' to it and to",
+        pd.concat([T.assign(group="a"), LATER.assign(group="b")]),
+        {"columns": {"group": "recording"}},
+        {"columns": {"group": "id", "vessel_id": "id"}},
+        right=TWICE,
     ),
     refusal(
         "choose to average repeats",

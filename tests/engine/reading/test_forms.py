@@ -150,15 +150,11 @@ def test_a_summary_sheet_adds_labels_but_no_points():
 
 
 def test_two_sheets_of_the_same_vessels_need_a_choice():
-    book = workbook({"Before": TABLE, "After": TABLE.assign(diameter_mm=TABLE.diameter_mm + 0.5)})
-    with pytest.raises(
-        vs.InputError, match=r"sheet 'Before' and .*sheet 'After'.*choose one sheet"
-    ):
+    book = workbook({"Leeds": TABLE, "York": TABLE.assign(diameter_mm=TABLE.diameter_mm + 0.5)})
+    with pytest.raises(vs.InputError, match=r"sheet 'Leeds' and .*sheet 'York'.*choose one sheet"):
         vs.read_cohort(book)
-    assert_same_cohort(vs.read_cohort(book, sheets="Before"), CLEAN)
-    with pytest.raises(
-        vs.InputError, match=r"no sheet 'During'\. The sheets are 'Before', 'After'"
-    ):
+    assert_same_cohort(vs.read_cohort(book, sheets="Leeds"), CLEAN)
+    with pytest.raises(vs.InputError, match=r"no sheet 'During'\. The sheets are 'Leeds', 'York'"):
         vs.read_cohort(book, sheets="During")
 
 
@@ -231,8 +227,7 @@ def test_columns_can_be_given_roles_and_units():
 
 def test_real_ultrasound_export_is_usable_one_phase_at_a_time(real_data):
     path = real_data / "raw" / "ivus_prestent.csv"
-    with pytest.raises(vs.InputError, match="keep only the rows of one 'phase'"):
-        vs.read_cohort(path)
+    assert vs.read_cohort(path).composition == "2 recordings (D, S) of 1 vessel"
     for phase, rows in pd.read_csv(path).sort_values("position").groupby("phase"):
         cohort = vs.read_cohort(
             path, where={"phase": phase}, position_unit="mm", diameter_unit="mm"

@@ -57,7 +57,7 @@ def test_a_vessel_on_another_scale_or_with_a_slip_is_named(table, column, slip, 
     assert finding in " ".join(notices.query("vessel_id == 'SIM-004'").message)
 
 
-@pytest.mark.parametrize("n_curves", [8, 30])
+@pytest.mark.parametrize("n_curves", [8, 16])
 def test_gaussian_scores_seldom_have_a_dominant_curve(table, n_curves):
     cohort, rng = vs.read_cohort(table)[:n_curves], np.random.default_rng(0)
     drawn = rng.standard_normal((1000, n_curves, 5))

@@ -66,10 +66,8 @@ _OTHER_BOOKKEEPING = (
 # A position in a study that names none.
 TIME_AXES = ("time", "t", "age", "day", "week", "month", "year")
 SPACE_AXES = ("x", "s", "z", "depth")
-# Values of these tell one recording of a vessel from another.
-RUN_COLUMNS = frozenset(_RUN_NAMES.split())
 REPLICATE_COLUMNS = frozenset(["replicate", "replicateno", "rep", "repeat", "repetition"])
-BOOKKEEPING = RUN_COLUMNS | frozenset(_OTHER_BOOKKEEPING.split())
+BOOKKEEPING = frozenset(f"{_RUN_NAMES} {_OTHER_BOOKKEEPING}".split())
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _WORD = re.compile(r"[^\W_]+|%")
@@ -166,6 +164,11 @@ def split_feature(text: str) -> tuple[Heading, str] | None:
         )
     trim = " _-./:"
     return heading, "_".join(filter(None, [before.rstrip(trim), after.lstrip(trim)]))
+
+
+def names_a_run(key: str) -> bool:
+    """Whether a heading, or a sheet's name less its number, is a word for a recording."""
+    return key in (*_RUN_NAMES.split(), "recording", "trial", "session")
 
 
 def without_bracket(heading: Heading) -> Heading:

@@ -16,6 +16,7 @@ from vesselslope.terms._errors import InputError, quote
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "nd", "n.d."]
 ) | frozenset(["-", "--", "---", "–", "—", ".", "?", "#n/a", "#na", "#nv", "#n/d", "\\n"])
+NOT_GIVEN = MISSING - {"none"}  # which can be a label
 _SPREADSHEET_ERROR = re.compile(r"#[^\W\d][^\s]*[!?]")
 _PLAIN = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 _NUMBER = re.compile(r"([+-]?[0-9.,]*[0-9][.,]?(?:e[+-]?[0-9]+)?) ?(%|[^\W\d]+\^?2?)?")

@@ -23,6 +23,8 @@ class SheetScan:
         Runs of rows, each as its first and last.
     shown
         Text that the owner sees and calamine does not give, such as '#DIV/0!' or '007'.
+    merged
+        The last row of each merged cell, where calamine does not give it.
     unsaved, blank
         Formulas with no saved value, and those where that cannot be told from an empty one.
     """
@@ -31,6 +33,7 @@ class SheetScan:
     budget: Budget
     hidden_rows: list[tuple[int, int]] = field(default_factory=list)
     shown: dict[Cell, str] = field(default_factory=dict)
+    merged: dict[Cell, int] = field(default_factory=dict)
     unsaved: list[Cell] = field(default_factory=list)
     blank: list[Cell] = field(default_factory=list)
     _lowest: Cell = (0, 0)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from datetime import timedelta
 from xml.parsers import expat
 from zipfile import ZipFile
 
@@ -10,6 +11,7 @@ from vesselslope.reading.cells._scan import SheetScan
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _VALUES = tuple(f"office:{kind}value" for kind in ("", "string-", "date-", "time-", "boolean-"))
+_DURATION = re.compile(r"P(?:(\d+)D)?T(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 _BYTES_OF_A_CELL = 100
 _ZERO_PADDED = re.compile(r"0[0-9]+")
 
@@ -79,10 +81,23 @@ class _Walk:
         self._last_column, self._n_filled = self._column, self._n_filled + self._column - first + 1
         self._n_written += 1
         text = "".join(self._text or ())
-        if cell.get("calcext:value-type") == "error" or _ZERO_PADDED.fullmatch(text):
-            self._shown |= dict.fromkeys(range(first, self._column + 1), text)
+        if shown := _unlike_calamine(cell, text):
+            self._shown |= dict.fromkeys(range(first, self._column + 1), shown)
+        if (n_rows := int(cell.get("table:number-rows-spanned", 1))) > 1:
+            self._scan.merged[self._row + 1, first] = self._row + n_rows
         if "table:formula" in cell and self._text is None and not any(map(cell.get, _VALUES)):
             self._scan.unsaved.append((self._row + 1, first))
+
+
+def _unlike_calamine(cell: dict[str, str], text: str) -> str:
+    """An error, an id shown as 007, or a duration, which may pass a day. Otherwise nothing."""
+    if duration := _DURATION.fullmatch(cell.get("office:time-value", "")):
+        days, hours, minutes, seconds = (float(part or 0) for part in duration.groups())
+        return str(timedelta(days, seconds, minutes=minutes, hours=hours))
+    is_padded = _ZERO_PADDED.fullmatch(text) and float(cell.get("office:value", "nan")) == float(
+        text
+    )
+    return text if is_padded or cell.get("calcext:value-type") == "error" else ""
 
 
 def _repeats(attributes: dict[str, str], what: str) -> int:

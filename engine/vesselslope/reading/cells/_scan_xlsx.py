@@ -15,6 +15,19 @@ _TRUE = ("1", "true")
 _DIGITS = "0123456789"
 
 
+def workbook_part(archive: ZipFile) -> str:
+    """Where the workbook's main part is, in lower case. Most programs put it under xl/."""
+    paths = {path.lower().replace("\\", "/") for path in archive.namelist()}
+    found = [path for path in paths if posixpath.basename(path) == "workbook.xml"]
+    return (
+        "xl/workbook.xml"
+        if "xl/workbook.xml" in paths
+        else min(found, default="")
+        if "_rels/.rels" in paths
+        else ""
+    )
+
+
 def scan_xlsx(archive: ZipFile, scans: list[SheetScan]) -> None:
     """Fill in the scans of the sheets that are to be read. Calamine builds no others."""
     paths = {path.lower().replace("\\", "/"): path for path in archive.namelist()}
@@ -24,28 +37,30 @@ def scan_xlsx(archive: ZipFile, scans: list[SheetScan]) -> None:
             return []
         return ElementTree.fromstring(archive.read(paths[part])).findall(tag)
 
+    book = workbook_part(archive)
+    folder, styles = posixpath.dirname(book), book.replace("workbook.xml", "styles.xml")
     targets = {
-        link.get("Id"): posixpath.normpath(posixpath.join("/xl", link.get("Target", "")))
-        for link in elements("xl/_rels/workbook.xml.rels", "*")
+        link.get("Id"): posixpath.normpath(posixpath.join("/", folder, link.get("Target", "")))
+        for link in elements(posixpath.join(folder, "_rels/workbook.xml.rels"), "*")
     }
     parts = {
         sheet.get("name"): targets[link].lstrip("/").lower()
-        for sheet in elements("xl/workbook.xml", ".//{*}sheet")
+        for sheet in elements(book, ".//{*}sheet")
         for key, link in sheet.items()
         if key.endswith("}id")
     }
     padded = {
         form.get("numFmtId"): len(code)
-        for form in elements("xl/styles.xml", "{*}numFmts/*")
+        for form in elements(styles, "{*}numFmts/*")
         if _ZERO_PADDED.fullmatch(code := form.get("formatCode", ""))
     }
     digits = {
         str(number): padded[style.get("numFmtId")]
-        for number, style in enumerate(elements("xl/styles.xml", "{*}cellXfs/*") if padded else [])
+        for number, style in enumerate(elements(styles, "{*}cellXfs/*") if padded else [])
         if style.get("numFmtId") in padded
     }
     awaits_calculation = any(
-        one.get("fullCalcOnLoad") in _TRUE for one in elements("xl/workbook.xml", "{*}calcPr")
+        one.get("fullCalcOnLoad") in _TRUE for one in elements(book, "{*}calcPr")
     )
     for scan in scans:
         walk = _Walk(scan, digits)

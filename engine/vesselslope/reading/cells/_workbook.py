@@ -18,18 +18,18 @@ from python_calamine import (
 from vesselslope.reading._limits import Budget
 from vesselslope.reading._notices import Notices
 from vesselslope.reading.cells._grid import Grid, Origin, plain_text
+from vesselslope.reading.cells._names import recognise
 from vesselslope.reading.cells._scan import SheetScan, cell_name
 from vesselslope.reading.cells._scan_ods import scan_ods
 from vesselslope.reading.cells._scan_xls import scan_xls
-from vesselslope.reading.cells._scan_xlsx import scan_xlsx
+from vesselslope.reading.cells._scan_xlsx import scan_xlsx, workbook_part
 from vesselslope.terms._errors import InputError, counted, quote
 
 _CALCULATE = "open the workbook in a spreadsheet program and save it again"
 
 
 def is_workbook(archive: ZipFile) -> bool:
-    names = {name.replace("\\", "/") for name in archive.namelist()}
-    return "xl/workbook.xml" in names or {"mimetype", "content.xml"} <= names
+    return bool(workbook_part(archive)) or {"mimetype", "content.xml"} <= set(archive.namelist())
 
 
 def read_workbook(
@@ -130,6 +130,14 @@ def _rows(sheet: CalamineSheet, scan: SheetScan) -> Iterator[tuple[int, list[str
     shown = defaultdict(list)
     for (row, column), text in scan.shown.items():
         shown[row].append((column, text))
+    merged = defaultdict(list)
+    spans = (
+        ((top + 1, left + 1), bottom + 1)
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()
+    )
+    for (row, column), last_row in (*spans, *scan.merged.items()):
+        merged[row].append((column - 1, last_row))
+    spanning: dict[int, tuple[int, str]] = {}
     margin = [""] * sheet.start[1]  # calamine gives the empty rows above, but not these
     for number, values in enumerate(sheet.iter_rows(), start=1):
         if values.count("") < len(values) or number in shown:
@@ -138,4 +146,13 @@ def _rows(sheet: CalamineSheet, scan: SheetScan) -> Iterator[tuple[int, list[str
             ]
             for column, text in shown.get(number, ()):
                 cells[column - 1 : column] = [text]
+            # A merged cell holds for every row that it spans, unless it is a tall heading.
+            spanning = {column: one for column, one in spanning.items() if one[0] >= number}
+            for column, (_, text) in spanning.items():
+                cells[column] = text
+            for column, last_row in merged.get(number, ()):
+                if column < len(cells) and not (
+                    last_row <= number + 2 and recognise(cells[column]).role
+                ):
+                    spanning[column] = last_row, cells[column]
             yield number, cells

@@ -23,6 +23,7 @@ from vesselslope.reading.cohort._plausibility import (
     possible,
 )
 from vesselslope.reading.cohort._positions import convert_positions
+from vesselslope.reading.cohort._recordings import name_tables_recordings, with_recordings
 from vesselslope.reading.cohort._repeats import sort_and_merge
 from vesselslope.reading.cohort._roster import Roster, build_roster
 from vesselslope.reading.cohort._trimming import curves_named, trim
@@ -37,12 +38,12 @@ def assemble(
     extracts: Sequence[Extract], sources: Sequence[Source], options: ReadOptions, notices: Notices
 ) -> Cohort:
     origin = name_sources(source.name for source in sources)
+    name_tables_recordings(extracts, options)
     roster, curves = build_roster(extracts, notices)
     series, tables, rooted = [], [], np.zeros(len(roster.ids), bool)
-    for number, (extract, curve_of) in enumerate(zip(extracts, curves, strict=True)):
+    for number, (extract, meant) in enumerate(zip(extracts, curves, strict=True)):
+        curve_of = np.array([own[0] for own in meant if extract.series], np.intp)
         rooted[curve_of[extract.backwards]] = True
-        for member, reason in extract.mixed.items():
-            roster.exclude(curve_of[member], reason)
         for one in extract.series:
             if len(one.value):
                 series.append(replace(one, member=curve_of[one.member]))
@@ -76,13 +77,14 @@ def assemble(
         observations[name], table_of[name] = _join(name, parts, are_replicates, roster)
     is_in_mm = position_name == POSITION_MM
     observations = orient(observations, table_of, options.direction, rooted, is_in_mm, roster)
+    recorded = joint_extent(observations.values(), len(roster.ids)) if coronary else None
+    flag_other_scales(observations, recorded, roster)
     observations, trims = trim(observations, is_in_mm, options, origin, roster)
     examples = {name: parts[0][1] for name, parts in by_feature.items()}
     _exclude_incomplete(observations, examples, options, origin, roster)
     extent = joint_extent(observations.values(), len(roster.ids))
     for name in coronary:
         flag_unlikely(name, observations[name], extent, is_in_mm, roster)
-    flag_other_scales(observations, extent if coronary else None, roster)
 
     label_name = next((extract.label_name for extract in extracts if extract.label_name), "label")
     cohort = Cohort(
@@ -102,13 +104,20 @@ def assemble(
         ),
         options=options,
         trims=trims,
+        vessel_ids=roster.vessels,
+        recordings=roster.recordings,
         side_files=frozenset(one.source for one in extracts if not one.series),
     )
+    cohort = with_recordings(cohort, notices)
     # The common domain is set last, so that it is that of the curves that are kept.
     if roster.excluded:
         kept = [curve for curve in range(len(cohort)) if curve not in roster.excluded]
         cohort = cohort[kept]
-    domain = choose_domain(cohort, notices) if options.domain == "auto" else options.domain
+    domain = options.domain
+    if domain == "auto":
+        domain = choose_domain(
+            cohort, all(one.shares_axis for one in extracts if one.series), notices
+        )
     return replace(
         cohort, domain="common" if domain == "common" else "own", notices=notices.listed()
     )

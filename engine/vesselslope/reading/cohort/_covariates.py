@@ -6,21 +6,20 @@ from collections.abc import Sequence
 import pandas as pd
 import pyarrow as pa
 
-from vesselslope.data._types import IntArray
 from vesselslope.reading.cells._names import fold
 from vesselslope.reading.cells._numbers import looks_numeric, parse_numbers, shows_decimal
-from vesselslope.reading.cohort._roster import Roster, curves_meant
+from vesselslope.reading.cohort._plausibility import are_missing_codes
+from vesselslope.reading.cohort._roster import Meant, Roster
 from vesselslope.reading.points._extract import Extract
 from vesselslope.terms._errors import InputError, counted, quote
 
 
 def gather_covariates(
-    roster: Roster, extracts: Sequence[Extract], curves: list[IntArray], origin: str
+    roster: Roster, extracts: Sequence[Extract], curves: list[Meant], origin: str
 ) -> pd.DataFrame:
     names: dict[str, str] = {}
     found: dict[str, dict[int, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
-    for extract, curve_of in zip(extracts, curves, strict=True):
-        meant = curves_meant(roster, extract, curve_of) if extract.covariates else []
+    for extract, meant in zip(extracts, curves, strict=True):
         for name, facts in extract.covariates.items():
             values = found[names.setdefault(fold(name), name)]
             for member, text in facts:
@@ -47,7 +46,14 @@ def _typed(
         try:
             numbers = parse_numbers(cells, "auto", False, shows_decimal(cells, ","), str)
             if not numbers.unreadable.any():
-                return pd.Series(numbers.values)
+                is_code = are_missing_codes(numbers.values)
+                if is_code.any():
+                    message = (
+                        f"In {quote(name)}, took {counted(is_code.sum(), 'value')} such as "
+                        f"{numbers.values[is_code][0]:g} as a code for a missing value."
+                    )
+                    roster.notices.add("excluded", origin, message)
+                return pd.Series(numbers.values).mask(is_code)
         except InputError:
             pass
     usual = {fold(text): text for text, _ in reversed(Counter(given).most_common())}

@@ -10,11 +10,18 @@ from vesselslope.terms._options import SIZE_ROLES, DomainKind
 from vesselslope.terms._quantities import POSITION_MM
 
 
-def choose_domain(cohort: Cohort, notices: Notices) -> DomainKind:
+def choose_domain(cohort: Cohort, shares_axis: bool, notices: Notices) -> DomainKind:
     pooled = [(one.position.min(), one.position.max()) for one in cohort.observations.values()]
     differ = bool(np.ptp(cohort.extent, axis=0).max() > 1e-9 * np.ptp(cohort.extent))
     domain = _evident_domain(cohort)
-    if domain is None:
+    if domain is None and shares_axis and differ:
+        domain = "common"
+        message = (
+            "The curves share their columns, so they keep one common scale, and empty cells are "
+            "missed visits. To stretch each to its own length, set the domain to 'own'."
+        )
+        notices.add("read", cohort.origin, message)
+    elif domain is None:
         # With one range for every curve and feature, the two give the same components.
         domain = "own" if differ or len(set(pooled)) > 1 else "common"
         if differ:

@@ -72,6 +72,15 @@ def aortic_points(
     return aortic
 
 
+def are_missing_codes(value: FloatArray) -> BoolArray:
+    """Usual codes such as -999, if they lie far beyond every other value."""
+    is_code = np.isin(value, _MISSING_CODES)
+    others = value[~is_code & np.isfinite(value)]
+    is_wrong_sign = (value < 0) & (others.min(initial=np.inf) >= 0) & (len(others) > 4)
+    is_far = np.abs(value) >= 5 * np.abs(others).max(initial=0)
+    return np.asarray(is_code & (is_wrong_sign | is_far), bool)
+
+
 def possible(
     feature: str, curve: IntArray, position: FloatArray, value: FloatArray, roster: Roster
 ) -> BoolArray:
@@ -84,9 +93,7 @@ def possible(
         if not keep.all():
             keep |= aortic_points(feature, curve, position, value)
     else:
-        is_code = np.isin(value, _MISSING_CODES)
-        largest = np.abs(value[~is_code]).max(initial=0)
-        keep, fault = ~is_code | (np.abs(value) < 5 * largest), "a code for a missing value"
+        keep, fault = ~are_missing_codes(value), "a code for a missing value"
     dropped = np.bincount(curve[~keep], minlength=len(roster.ids))
     counts = np.bincount(curve, minlength=len(roster.ids))
     example = dict(zip(curve[~keep].tolist(), value[~keep].tolist(), strict=True))
@@ -153,6 +160,8 @@ def flag_other_scales(
         if feature in PRESSURE_RATIOS:
             continue
         is_lumen = feature in (DIAMETER, UNITLESS_DIAMETER)
+        if feature == DIAMETER:
+            points = points.where(points.value < _AORTA_MM[0])
         squares = np.bincount(points.curve, points.value**2, n_curves)
         sizes = np.sqrt(squares / np.maximum(points.counts(n_curves), 1))
         for curve, times in _out_of_scale(sizes, _OTHER_WIDTH if is_lumen else _OTHER_SIZE, roster):

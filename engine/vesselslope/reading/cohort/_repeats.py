@@ -12,8 +12,8 @@ from vesselslope.terms._quantities import DIAMETER, PRESSURE_RATIOS, UNITLESS_DI
 _MOST_REPEATED = 0.25
 _SHORTEST_RUN = 5
 _CURE = (
-    "Give each recording its own id or, in the reading options, say which column is the id, "
-    "choose one sheet, or keep the rows of one recording"
+    "Add a column that says which recording each row is, or give each its own id. If sheets or "
+    "files hold the recordings, choose one sheet or name them as recordings in the reading options"
 )
 _IF_REPLICATES = "If they are replicates, choose to average repeats there"
 _IF_COORDINATE = (

@@ -12,9 +12,11 @@ from vesselslope.data._types import IntArray
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices, name_sources
 from vesselslope.reading.cells._names import fold
-from vesselslope.reading.points._extract import Extract
+from vesselslope.reading.points._extract import Extract, Member
 from vesselslope.terms._errors import listing, quote
 from vesselslope.terms._quantities import PATTERNS
+
+Meant = list[list[int]]
 
 
 @dataclass(eq=False)
@@ -27,6 +29,9 @@ class Roster:
     labels: list[str] = field(default_factory=list)
     patients: list[str] = field(default_factory=list)
     excluded: dict[int, str] = field(default_factory=dict)
+    # Each curve's vessel and recording, if the tables gave some vessel several.
+    vessels: list[str] = field(default_factory=list)
+    recordings: list[str] = field(default_factory=list)
     by_patient: dict[str, list[int]] = field(default_factory=dict)
     noun: str = "vessel"
 
@@ -49,8 +54,8 @@ class Roster:
             self.note("excluded", curve, f"left out, because {reason}")
 
 
-def build_roster(extracts: Sequence[Extract], notices: Notices) -> tuple[Roster, list[IntArray]]:
-    """The roster, and for each table the curve that each of its members is (-1 for none)."""
+def build_roster(extracts: Sequence[Extract], notices: Notices) -> tuple[Roster, list[Meant]]:
+    """The roster, and for each table the curves that each of its members stands for."""
     shared = _ids_shared_by_patients(extracts)
     if shared:
         notices.add(
@@ -60,30 +65,52 @@ def build_roster(extracts: Sequence[Extract], notices: Notices) -> tuple[Roster,
             "starts with its patient.",
         )
 
-    def full_id(vessel: str, patient: str) -> str:
-        return f"{patient}/{vessel}" if patient and vessel in shared else vessel
+    def vessel_of(member: Member) -> str:
+        is_shared = member.patient and member.name in shared
+        return f"{member.patient}/{member.name}" if is_shared else member.name
 
     roster = Roster(notices)
-    curve_of: dict[str, int] = {}
+    sources: dict[tuple[str, str], list[str]] = {}
     for extract in extracts:
         for member in extract.members if extract.series else ():
-            curve = curve_of.setdefault(full_id(*member), len(curve_of))
-            if curve == len(roster.sources):
-                roster.sources.append([])
-            roster.sources[curve].append(extract.source)
-        require_within("vessels", len(curve_of), extract.source)
-    roster.ids = list(curve_of)
-    has_patients = any(patient for one in extracts if one.series for _, patient in one.members)
-    curves = [
-        np.array([curve_of.get(full_id(*member), -1) for member in extract.members], np.intp)
-        if not (extract.by_patient and has_patients)
-        else np.full(len(extract.members), -1)
-        for extract in extracts
+            sources.setdefault((vessel_of(member), member.recording), []).append(extract.source)
+        require_within("vessels", len(sources), extract.source)
+    roster.sources, roster.ids = list(sources.values()), [vessel for vessel, _ in sources]
+    curves_of: dict[tuple[str, str | None], list[int]] = defaultdict(list)
+    for curve, (vessel, recording) in enumerate(sources):
+        curves_of[vessel, recording], curves_of[vessel, None] = (
+            [curve],
+            [*curves_of[vessel, None], curve],
+        )
+    if len(set(roster.ids)) < len(sources):
+        roster.vessels, roster.recordings = roster.ids, [recording for _, recording in sources]
+        roster.ids = ["/".join(filter(None, names)) for names in sources]
+
+    def own_curves(extract: Extract, member: Member) -> list[int]:
+        """A fact about a vessel holds for each of its recordings."""
+        recording = member.recording if extract.series or member.recording else None
+        return curves_of.get((vessel_of(member), recording), [])
+
+    has_patients = any(member.patient for one in extracts if one.series for member in one.members)
+    meant = [
+        [
+            [] if one.by_patient and has_patients else own_curves(one, member)
+            for member in one.members
+        ]
+        for one in extracts
     ]
-    _gather_patients(roster, extracts, curves)
-    _gather_labels(roster, extracts, curves)
+    _gather_patients(roster, extracts, meant)
+    # A fact under an id that is a patient's holds for all of their curves.
+    for extract, own in zip(extracts, meant, strict=True):
+        for index, member in enumerate(extract.members):
+            own[index] = own[index] or [
+                curve
+                for curve in roster.by_patient.get(member.name, [])
+                if not roster.recordings or member.recording in ("", roster.recordings[curve])
+            ]
+    _gather_labels(roster, extracts, meant)
     _flag_lookalikes(roster)
-    return roster, curves
+    return roster, meant
 
 
 def _ids_shared_by_patients(extracts: Sequence[Extract]) -> dict[str, None]:
@@ -94,7 +121,7 @@ def _ids_shared_by_patients(extracts: Sequence[Extract]) -> dict[str, None]:
         for series in extract.series:
             np.minimum.at(first, series.member, series.position)
             np.maximum.at(last, series.member, series.position)
-        for (vessel, patient), start, end in zip(extract.members, first, last, strict=True):
+        for (vessel, patient, _), start, end in zip(extract.members, first, last, strict=True):
             if patient and end > start:
                 spans[vessel][patient] = (start, end)
     return {
@@ -104,22 +131,21 @@ def _ids_shared_by_patients(extracts: Sequence[Extract]) -> dict[str, None]:
     }
 
 
-def _gather_patients(roster: Roster, extracts: Sequence[Extract], curves: list[IntArray]) -> None:
+def _gather_patients(roster: Roster, extracts: Sequence[Extract], meant: list[Meant]) -> None:
     found: list[dict[str, None]] = [{} for _ in roster.ids]
-    for extract, curve_of in zip(extracts, curves, strict=True):
-        for (_, patient), curve in zip(extract.members, curve_of, strict=True):
-            if patient and curve >= 0:
-                found[curve][patient] = None
+    for extract, own in zip(extracts, meant, strict=True):
+        for member, curves in zip(extract.members, own, strict=True):
+            for curve in curves if member.patient else ():
+                found[curve][member.patient] = None
     roster.patients = _agreed(roster, found, "patient")
     for curve, patient in enumerate(roster.patients):
         roster.by_patient.setdefault(patient, []).append(curve)
 
 
-def _gather_labels(roster: Roster, extracts: Sequence[Extract], curves: list[IntArray]) -> None:
+def _gather_labels(roster: Roster, extracts: Sequence[Extract], curves: list[Meant]) -> None:
     spelling = _label_spellings(extracts, roster.notices)
     found: list[dict[str, None]] = [{} for _ in roster.ids]
-    for extract, curve_of in zip(extracts, curves, strict=True):
-        meant = curves_meant(roster, extract, curve_of)
+    for extract, meant in zip(extracts, curves, strict=True):
         for member, label in extract.labels:
             for curve in meant[member]:
                 found[curve][spelling[label]] = None
@@ -136,14 +162,6 @@ def _gather_labels(roster: Roster, extracts: Sequence[Extract], curves: list[Int
                 f"{listing(unmatched)}. Ids must match exactly: '007' is not '7'.",
             )
     roster.labels = _agreed(roster, found, "label")
-
-
-def curves_meant(roster: Roster, extract: Extract, curve_of: IntArray) -> list[list[int]]:
-    """For each member of a table, its curve; or, if its id is a patient's, all of theirs."""
-    return [
-        [curve] if curve >= 0 else roster.by_patient.get(name, [])
-        for curve, (name, _) in zip(curve_of.tolist(), extract.members, strict=True)
-    ]
 
 
 def _agreed(roster: Roster, found: list[dict[str, None]], what: str) -> list[str]:

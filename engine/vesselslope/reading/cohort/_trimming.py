@@ -64,14 +64,19 @@ def trim(
     }
 
 
-def curves_named(names: Collection[str], option: str, origin: str, roster: Roster) -> list[int]:
-    curve_of = {name: curve for curve, name in enumerate(roster.ids)} if names else {}
-    if unknown := [name for name in names if name not in curve_of]:
+def curves_named(
+    names: Collection[str], option: str, origin: str, roster: Roster
+) -> dict[int, str]:
+    """The curves of those ids. A vessel's id stands for all of its recordings."""
+    curves_of: dict[str, list[int]] = {}
+    for curve, name in (*enumerate(roster.vessels), *enumerate(roster.ids)) if names else ():
+        curves_of.setdefault(name, []).append(curve)
+    if unknown := [name for name in names if name not in curves_of]:
         raise InputError(
             f"{origin}: there is no {listing(unknown)} to {option}. The ids are "
             f"{listing(roster.ids)}. Correct the option."
         )
-    return [curve_of[name] for name in names]
+    return {curve: name for name in names for curve in curves_of[name]}
 
 
 def _from_the_wire_s_start(
@@ -120,11 +125,12 @@ def _not_the_artery(
         catheter = find_catheter(points.position, points.value)
         if curve in known or not (catheter and catheter.is_certain):
             continue
-        # Pressure that is lost along it, or at its end, says that it may be a stenosis after all.
+        # Pressure that is lost along it, or at its end, says that it may be the artery after all.
         pullback = ratios.of_curve(curve) if ratios else None
         if pullback and len(pullback.value):
             beyond = np.interp(catheter.tip + 3, pullback.position, pullback.value)
-            if pullback.value[0] - beyond > Thresholds().focal_drop:
+            diseased = Thresholds().disease_gradient * (catheter.tip - pullback.position[0])
+            if pullback.value[0] - beyond > np.clip(diseased, 0.005, Thresholds().focal_drop):
                 continue
         trims[curve] = Trim(catheter.tip, np.inf, (CATHETER, ""))
     return trims
@@ -138,8 +144,9 @@ def _cropped(
     roster: Roster,
 ) -> dict[int, Trim]:
     """A crop overrules what was found, except for the aorta, which cannot be mistaken."""
-    trims, curves = {}, curves_named(crop, "crop", origin, roster)
-    for curve, (start, end) in zip(curves, crop.values(), strict=True):
+    trims = {}
+    for curve, name in curves_named(crop, "crop", origin, roster).items():
+        start, end = crop[name]
         own = [points.of_curve(curve) for points in observations.values()]
         first, last = joint_extent(own, curve + 1)[curve]
         ours = found.get(curve, Trim(-np.inf, np.inf, ("", "")))

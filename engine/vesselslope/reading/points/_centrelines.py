@@ -7,7 +7,7 @@ import numpy as np
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
-from vesselslope.reading.points._extract import Extract
+from vesselslope.reading.points._extract import Extract, Member
 from vesselslope.terms._errors import InputError, quote
 
 # A jump to the next path is several usual steps long, and long beside the whole tree too.
@@ -32,10 +32,11 @@ def follow_paths(
     located = np.flatnonzero((member >= 0) & np.isfinite(points).all(axis=1))
     located = located[np.argsort(member[located], kind="stable")]
     bounds = np.searchsorted(member[located], np.arange(1, len(extract.members)))
-    members: list[tuple[str, str]] = []
+    members: list[Member] = []
     paths: dict[int, IntArray] = {}
     successors, strays = [], np.zeros(len(member), bool)
-    for (name, patient), rows in zip(extract.members, np.split(located, bounds), strict=True):
+    for owner, rows in zip(extract.members, np.split(located, bounds), strict=True):
+        name = owner.name
         in_order = _is_in_order(points[rows])
         if in_order and (n_strays := _count_trailing_strays(points[rows])):
             strays[rows[-n_strays:]] = True
@@ -62,13 +63,17 @@ def follow_paths(
         paths |= {
             new: piece for new, piece in zip(successors[-1], pieces, strict=True) if len(piece)
         }
-        members += [(one, patient) for one in (names if len(pieces) > 1 else [name])]
+        members += [owner._replace(name=one) for one in (names if len(pieces) > 1 else [name])]
         require_within("vessels", len(members), extract.source)
 
     if given is not None and len(members) == len(extract.members):
         return member, given, strays
     extract.members = members
     extract.labels = [(new, label) for old, label in extract.labels for new in successors[old]]
+    for covariate, facts in extract.covariates.items():
+        extract.covariates[covariate] = [
+            (new, fact) for old, fact in facts for new in successors[old]
+        ]
     # A row without a point has no position, which is reported with the other such rows.
     member, position = np.minimum(member, 0), np.full(len(member), np.nan)
     for new, rows in paths.items():

@@ -4,8 +4,10 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from vesselslope.data._cohort import NoticeKind
@@ -14,10 +16,9 @@ from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
 from vesselslope.reading.cells._grid import factorise
 from vesselslope.reading.cells._names import Heading, fold, recognise
-from vesselslope.reading.cells._numbers import Numbers, parse_numbers
+from vesselslope.reading.cells._numbers import NOT_GIVEN, Numbers, parse_numbers
 from vesselslope.reading.cells._times import are_times, parse_times
 from vesselslope.reading.tables._columns import distinct_sample
-from vesselslope.reading.tables._covariates import NOT_GIVEN
 from vesselslope.reading.tables._plan import Plan
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._options import ReadOptions
@@ -37,24 +38,40 @@ class Series:
     value: FloatArray
 
 
+class Member(NamedTuple):
+    """A curve as one table names it."""
+
+    name: str
+    patient: str = ""
+    recording: str = ""
+
+
 @dataclass(eq=False)
 class Extract:
-    """A table's content. Series and facts index into the members: each distinct (id, patient)."""
+    """A table's content. Series and facts index into the members."""
 
     source: str
-    members: list[tuple[str, str]] = field(default_factory=list)
+    # The name of its sheet, or else of its file.
+    title: str = ""
+    members: list[Member] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
     labels: list[tuple[int, str]] = field(default_factory=list)
     label_name: str = ""
     covariates: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     # A table of labels whose only key is the patient.
     by_patient: bool = False
-    # Members that mix several recordings, with the reason.
-    mixed: dict[int, str] = field(default_factory=dict)
+    # Its curves have their values under the same headings, which are positions.
+    shares_axis: bool = False
     # Members whose paths show that they run from distal to proximal.
     backwards: list[int] = field(default_factory=list)
     # A column says that rows at one position are replicates.
     has_replicates: bool = False
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Extract":
+        origin, label = plan.table.grid.origin, plan.label_column
+        label_name = "" if label is None else plan.headings[label].name
+        return cls(plan.table.source, origin.sheet or origin.stem, label_name=label_name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +104,14 @@ class Texts:
         repeats = given[1:] & given[:-1] & (np.diff(self.codes) == 0)
         return bool(given[0] and given.mean() <= 0.5 and not repeats.any())
 
+    def joined(self, other: "Texts", form: Callable[[str, str], str]) -> "Texts":
+        """Each row's two names as one."""
+        codes, pairs = pd.factorize(self.codes * len(other.names) + other.codes)
+        split = (divmod(pair, len(other.names)) for pair in pairs.tolist())
+        names = [form(self.names[first], other.names[second]) for first, second in split]
+        merged, names = factorise(pa.array(names, pa.string()))
+        return Texts(merged[codes], names)
+
     def filled_down(self, restarts: BoolArray | None = None) -> "Texts":
         """Empty cells take the name above them, but not across a restart."""
         anchors = self.given if restarts is None else self.given | restarts
@@ -99,32 +124,39 @@ def clean_name(text: str) -> str:
     return unicodedata.normalize("NFC", _TERMINAL_CODE.sub("", text)).strip()
 
 
-def name_members(extract: Extract, ids: Texts, patients: Texts, labels: Texts) -> IntArray:
+def name_members(extract: Extract, ids: Texts, patients: Texts, recordings: Texts) -> IntArray:
     """Record who the rows belong to. Returns each row's member, or -1 where it has no id."""
-    patients = patients.filled_down(np.diff(ids.codes, prepend=-1) != 0)
-    named = ids.given
-    pairs = pa.array((ids.codes * len(patients.names) + patients.codes)[named]).dictionary_encode()
-    require_within("vessels", len(pairs.dictionary), extract.source)
-    for pair in pairs.dictionary.to_pylist():
-        vessel, patient = divmod(pair, len(patients.names))
-        extract.members.append((ids.names[vessel], patients.names[patient]))
+    restarts, named = np.diff(ids.codes, prepend=-1) != 0, ids.given
+    parts = ids, patients.filled_down(restarts), recordings
+    sizes = [len(part.names) for part in parts]
     member = np.full(len(named), -1)
-    member[named] = pairs.indices.to_numpy()
-    extract.labels += _facts(member, labels)
+    member[named], keys = pd.factorize(
+        np.ravel_multi_index([one.codes[named] for one in parts], sizes)
+    )
+    require_within("vessels", len(keys), extract.source)
+    for codes in zip(*np.unravel_index(keys, sizes), strict=True):
+        extract.members.append(
+            Member(*(one.names[code] for one, code in zip(parts, codes, strict=True)))
+        )
     return member
 
 
 def name_rows(extract: Extract, plan: Plan, ids: Texts, patients: Texts) -> IntArray:
-    """As `name_members`, with the labels and covariates of a table's own columns."""
-    member = name_members(extract, ids, patients, column_texts(plan, "label"))
-    for column in plan.having("covariate"):
-        values = Texts.of(plan.table.column(column), plan.table.source, NOT_GIVEN)
-        name = clean_name(plan.headings[column].name)
-        extract.covariates.setdefault(name, []).extend(_facts(member, values))
+    """As `name_members`, with the recordings, labels and covariates of a table's own columns."""
+    recordings = column_texts(plan, "recording")
+    if recordings.is_typed_once:
+        recordings = recordings.filled_down()
+    member = name_members(extract, ids, patients, recordings)
+    for column in plan.having("label", "recording", "covariate"):
+        facts = facts_of(member, Texts.of(plan.table.column(column), plan.table.source, NOT_GIVEN))
+        if column == plan.label_column:
+            extract.labels += facts
+        else:
+            extract.covariates.setdefault(clean_name(plan.headings[column].name), []).extend(facts)
     return member
 
 
-def _facts(member: IntArray, values: Texts) -> list[tuple[int, str]]:
+def facts_of(member: IntArray, values: Texts) -> list[tuple[int, str]]:
     """Each distinct pair of a member and a value."""
     pairs = pa.array((member * len(values.names) + values.codes)[(member >= 0) & values.given])
     split = (divmod(pair, len(values.names)) for pair in pairs.unique().to_pylist())
@@ -132,12 +164,12 @@ def _facts(member: IntArray, values: Texts) -> list[tuple[int, str]]:
 
 
 def column_texts(plan: Plan, role: str) -> Texts:
-    """A column of names; all empty if the table lacks it. Only an id may be spelled 'NA'."""
-    column = plan.one(role)
-    if column is None:
-        return Texts.constant("", len(plan.table.rows))
+    """The names in that role's columns; all empty if there is none. Only an id may be 'NA'."""
     missing = frozenset() if role == "id" else NOT_GIVEN
-    return Texts.of(plan.table.column(column), plan.table.source, missing)
+    texts = [Texts.of(plan.table.column(i), plan.table.source, missing) for i in plan.having(role)]
+    for other in texts[1:]:
+        texts[0] = texts[0].joined(other, lambda *names: "/".join(filter(None, names)))
+    return texts[0] if texts else Texts.constant("", len(plan.table.rows))
 
 
 def as_feature(name: str) -> Heading:

@@ -1,18 +1,15 @@
 """Long tables, with a row for each point, and tables of labels, with a row for each vessel."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.data._types import FloatArray
 from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
-from vesselslope.reading.cells._grid import factorise
-from vesselslope.reading.cells._names import RUN_COLUMNS, Heading, recognise, split_feature
+from vesselslope.reading.cells._names import Heading, recognise, split_feature
 from vesselslope.reading.cells._numbers import shows_decimal
 from vesselslope.reading.points._centrelines import follow_paths
 from vesselslope.reading.points._extract import (
@@ -41,7 +38,7 @@ class Naming:
 
 
 def extract_labels(plan: Plan) -> Extract:
-    extract = Extract(plan.table.source, by_patient=plan.one("id") is None)
+    extract = replace(Extract.of(plan), by_patient=plan.one("id") is None)
     patients = column_texts(plan, "patient")
     ids = patients if plan.one("id") is None else column_texts(plan, "id")
     name_rows(extract, plan, ids, patients)
@@ -49,7 +46,7 @@ def extract_labels(plan: Plan) -> Extract:
 
 
 def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Notices) -> Extract:
-    table, extract = plan.table, Extract(plan.table.source)
+    table, extract = plan.table, Extract.of(plan)
     measured = plan.having(*VALUE_ROLES, "value")
     require_within("features", len(measured), table.source)
     cells = {column: table.column(column) for column in (*plan.having(*AXIS_ROLES), *measured)}
@@ -91,7 +88,6 @@ def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Noti
         extract.series.append(
             Series(table.source, heading, axis, member[seen], position[seen], values[seen])
         )
-    extract.mixed = _mixed_recordings(plan, member, position, np.flatnonzero(placed & has_value))
     extract.has_replicates = any(
         plan.headings[column].rank >= 0 and numbers_replicates(table, plan.headings, column)
         for column in plan.having("ignore")
@@ -130,15 +126,14 @@ def _with_units(plan: Plan, variables: Texts) -> Texts:
     if column is None:
         return variables
     units = Texts.of(plan.table.column(column), plan.table.source)
-    codes, pairs = pd.factorize(variables.codes * len(units.names) + units.codes)
-    named = [
-        (variables.names[pair // len(units.names)], units.names[pair % len(units.names)])
-        for pair in pairs
-    ]
-    n_units = Counter(name for name, unit in named if unit)
-    names = [f"{name} ({unit})" if unit and n_units[name] > 1 else name for name, unit in named]
-    merged, names = factorise(pa.array(names))
-    return Texts(merged[codes], names)
+    pairs = {
+        divmod(key, len(units.names))
+        for key in np.unique(variables.codes * len(units.names) + units.codes)
+    }
+    n_units = Counter(variables.names[name] for name, unit in pairs if units.names[unit])
+    return variables.joined(
+        units, lambda name, unit: f"{name} ({unit})" if unit and n_units[name] > 1 else name
+    )
 
 
 def _row_ids(plan: Plan, features: list[Heading], naming: Naming, notices: Notices) -> Texts:
@@ -202,34 +197,3 @@ def _name_from_context(plan: Plan, features: list[Heading], naming: Naming) -> t
     if table.part:
         name, basis = f"{name} {table.part}", f"{basis} with each table's number"
     return clean_name(name), basis
-
-
-def _mixed_recordings(
-    plan: Plan, member: IntArray, position: FloatArray, rows: IntArray
-) -> dict[int, str]:
-    """Members for which a column such as 'phase' shows two recordings of the same stretch."""
-    mixed = {}
-    for column in plan.having("ignore"):
-        heading = plan.headings[column]
-        if heading.key not in RUN_COLUMNS or heading.rank < 0:
-            continue
-        runs = Texts.of(plan.table.column(column), plan.table.source)
-        if sum(map(bool, runs.names)) < 2:
-            continue
-        used = rows[runs.given[rows]]
-        groups, group = np.unique(
-            member[used] * len(runs.names) + runs.codes[used], return_inverse=True
-        )
-        first, last = np.full(len(groups), np.inf), np.full(len(groups), -np.inf)
-        np.minimum.at(first, group, position[used])
-        np.maximum.at(last, group, position[used])
-        owner = groups // len(runs.names)
-        overlaps = np.minimum(last[1:], last[:-1]) > np.maximum(first[1:], first[:-1])
-        for index in np.flatnonzero((np.diff(owner) == 0) & overlaps):
-            names = [runs.names[code] for code in groups[index : index + 2] % len(runs.names)]
-            mixed[int(owner[index])] = (
-                f"column {quote(heading.name)} shows several recordings ({listing(names)}) of the "
-                f"same stretch. In the reading options, keep only the rows of one "
-                f"{quote(heading.name)}"
-            )
-    return mixed

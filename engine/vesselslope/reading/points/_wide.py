@@ -10,7 +10,7 @@ from vesselslope.reading._limits import require_within
 from vesselslope.reading._notices import Notices
 from vesselslope.reading.cells._grid import factorise
 from vesselslope.reading.cells._names import Heading, recognise, split_feature
-from vesselslope.reading.cells._numbers import MISSING, looks_numeric, shows_decimal
+from vesselslope.reading.cells._numbers import NOT_GIVEN, looks_numeric, shows_decimal
 from vesselslope.reading.points._extract import (
     Extract,
     NumberReader,
@@ -18,14 +18,15 @@ from vesselslope.reading.points._extract import (
     Texts,
     as_feature,
     column_texts,
+    facts_of,
     name_members,
     name_rows,
 )
-from vesselslope.reading.tables._columns import NUMBERED
+from vesselslope.reading.tables._columns import NUMBERED, visit_columns
 from vesselslope.reading.tables._layout import feature_in_context
 from vesselslope.reading.tables._plan import Plan
 from vesselslope.terms._errors import InputError, quote
-from vesselslope.terms._options import ReadOptions
+from vesselslope.terms._options import SECONDS_PER_UNIT, ReadOptions
 from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 _AXIS_PREFIXES = ("", "x", "t", "s")
@@ -33,14 +34,11 @@ _AXIS_PREFIXES = ("", "x", "t", "s")
 
 def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notices) -> Extract:
     """A row for each vessel, and positions in the headings."""
-    table, extract = plan.table, Extract(plan.table.source)
+    table, extract = plan.table, replace(Extract.of(plan), shares_axis=True)
     columns = np.array(plan.having("value"))
-    parts = [match for i in columns if (match := NUMBERED.fullmatch(plan.headings[i].name))]
-    heads = pa.array([part["number"] for part in parts])
+    prefixes, numbers, corner = _split_headings(plan, notices)
+    heads = pa.array(numbers)
     block = _Block(plan, table.rows, columns, heads, options, notices)
-    # 'Position (mm)' above the ids gives the headings' unit. A column of lengths does not.
-    corners = [table.headings[i] for i in plan.having("id") if table.headings[i].role == "position"]
-    corner = corners[0] if corners else recognise("position")
     position, axis = block.reader.read_positions(
         heads, corner, lambda i: f"heading {columns[i] + 1}"
     )
@@ -52,9 +50,7 @@ def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notic
         names = column_texts(plan, "variable")
         feature_of = names.codes[block.row]
     else:
-        names = Texts.of(
-            pa.array([_feature_prefix(part["prefix"]) for part in parts]), table.source
-        )
+        names = Texts.of(pa.array(list(map(_feature_prefix, prefixes))), table.source)
         feature_of = names.codes[block.column]
     member = name_rows(extract, plan, ids, patients)
     features = [
@@ -65,9 +61,35 @@ def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notic
     return extract
 
 
+def _split_headings(plan: Plan, notices: Notices) -> tuple[list[str], list[str], Heading]:
+    """What stands before each heading's position, those positions, and what they measure."""
+    table, visits = plan.table, visit_columns(plan.headings)
+    if visits:
+        unit = min(
+            {unit for _, _, unit in visits.values()} - {""}, key=SECONDS_PER_UNIT.__getitem__
+        )
+        times = [
+            f"{number * SECONDS_PER_UNIT[own or unit] / SECONDS_PER_UNIT[unit]:.6g}"
+            for _, number, own in visits.values()
+        ]
+        each = (
+            f"{quote(plan.headings[i].name)} {time}" for i, time in zip(visits, times, strict=True)
+        )
+        notices.add(
+            "converted", table.source, f"Took these as visits, in {unit}: {', '.join(each)}."
+        )
+        return [feature for feature, _, _ in visits.values()], times, recognise(f"time_{unit}")
+    names = (plan.headings[column].name for column in plan.having("value"))
+    parts = list(filter(None, map(NUMBERED.fullmatch, names)))
+    # 'Position (mm)' above the ids gives the headings' unit. A column of lengths does not.
+    corners = [table.headings[i] for i in plan.having("id") if table.headings[i].role == "position"]
+    corner = corners[0] if corners else recognise("position")
+    return [part["prefix"] for part in parts], [part["number"] for part in parts], corner
+
+
 def extract_columns(plan: Plan, options: ReadOptions, n_tables: int, notices: Notices) -> Extract:
     """A column for each vessel, and positions in a column of their own."""
-    table, extract = plan.table, Extract(plan.table.source)
+    table, extract = plan.table, Extract.of(plan)
     columns, (axis_column,) = np.array(plan.having("value")), plan.having("position")
     # Rows headed 'pattern' or 'patient' in the position column describe the vessels.
     codes, texts = factorise(table.column(axis_column))
@@ -80,7 +102,7 @@ def extract_columns(plan: Plan, options: ReadOptions, n_tables: int, notices: No
         if role == "label":
             extract.label_name = table.grid.row(found[0])[axis_column]
         cells = table.grid.take(np.full(len(columns), found[0]), columns)
-        return Texts.of(cells, table.source, MISSING - {"none"})
+        return Texts.of(cells, table.source, NOT_GIVEN)
 
     heads = table.grid.take(rows, axis_column)
     block = _Block(plan, rows, columns, heads, options, notices)
@@ -101,7 +123,8 @@ def extract_columns(plan: Plan, options: ReadOptions, n_tables: int, notices: No
             feature = replace(feature, unit=units.pop())
         feature_of, features = np.zeros(len(names), np.intp), [feature]
     ids = Texts.of(pa.array(names), table.source)
-    member = name_members(extract, ids, described("patient"), described("label"))
+    member = name_members(extract, ids, described("patient"), Texts.constant("", len(names)))
+    extract.labels += facts_of(member, described("label"))
     block.add_series(
         extract, features, feature_of[block.column], axis, member[block.column], position[block.row]
     )

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from vesselslope.reading.cells._names import SPACE_AXES, TIME_AXES, Heading, fold, is_time
 from vesselslope.reading.tables._columns import (
     assign,
-    count_distinct,
     having,
     holds_times,
     is_numeric,
+    row_keys,
 )
+from vesselslope.reading.tables._structure import CURVE_ROLES, is_fixed
 from vesselslope.reading.tables._tables import Table
 from vesselslope.terms._errors import listing
 from vesselslope.terms._options import SIZE_ROLES
@@ -61,9 +62,9 @@ def find_axis(table: Table, headings: list[Heading], is_last_resort: bool) -> st
 
 
 def _varying(table: Table, headings: Sequence[Heading], columns: list[int]) -> list[int]:
-    ids = having(headings, "id", "patient")
-    n_curves = count_distinct(table, [*ids, *having(headings, "variable")]) if columns else 0
-    return [index for index in columns if count_distinct(table, [*ids, index]) > n_curves]
+    roles = having(headings, *CURVE_ROLES, "variable") if columns else []
+    curves = row_keys(table, roles, fill_down=True)
+    return [index for index in columns if not is_fixed(table, index, curves)]
 
 
 def _named(table: Table, headings: Sequence[Heading], names: Sequence[str]) -> list[int]:

@@ -9,15 +9,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vesselslope.data._types import FloatArray
+from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.reading.cells._grid import factorise
-from vesselslope.reading.cells._names import Heading, fold
+from vesselslope.reading.cells._names import TIME_UNIT_OF, Heading, fold
 from vesselslope.reading.cells._numbers import MISSING, looks_numeric, parse_numbers, shows_decimal
 from vesselslope.reading.cells._times import are_times, looks_like_time
 from vesselslope.reading.tables._tables import FEWEST_NUMBERED, Table
 
 # A wide table's heading: 12.5, or as R and people dress it: X12.5, pos_12.5, qfr_12.5mm.
 NUMBERED = re.compile(r"(?P<prefix>[^\d+-]*?)[ _]?(?P<number>[+-]?\d[\d.,]*(?:[eE][+-]?\d+)?.*)")
+_UNIT = "|".join(word for word in TIME_UNIT_OF if len(word) > 1)
+_VISIT = re.compile(
+    rf"(?:(?P<feature>.+?)[ _.])?(?:baseline|(?P<unit>{_UNIT})[ _.]?(?P<after>[0-9]+(?:\.[0-9]+)?)"
+    rf"|(?P<before>[0-9]+(?:\.[0-9]+)?)[ _]?(?P<of>{_UNIT}))",
+    re.IGNORECASE,
+)
 _SAMPLE_ROWS = 2000
 
 
@@ -39,7 +45,30 @@ def numbered_columns(headings: Sequence[Heading]) -> list[int]:
         and (looks_numeric(match["number"]) or looks_like_time(match["number"]))
     }
     counts = Counter(prefixes.values())
-    return [index for index, prefix in prefixes.items() if counts[prefix] >= FEWEST_NUMBERED]
+    numbered = [index for index, prefix in prefixes.items() if counts[prefix] >= FEWEST_NUMBERED]
+    return list(visit_columns(headings)) or numbered
+
+
+def visit_columns(headings: Sequence[Heading]) -> dict[int, tuple[str, float, str]]:
+    """For headings that are visits in several units, such as baseline, week2 and month3: each
+    one's feature, number and unit. Baseline has no unit."""
+    visits = {}
+    for index in having(headings, "", "value"):
+        if match := _VISIT.fullmatch(headings[index].name):
+            number, unit = match["after"] or match["before"] or 0, match["unit"] or match["of"]
+            visits[index] = (
+                match["feature"] or "",
+                float(number),
+                TIME_UNIT_OF.get(fold(unit or ""), ""),
+            )
+    counts = Counter(feature for feature, _, _ in visits.values())
+    starts = {feature for feature, number, unit in visits.values() if unit and not number}
+    visits = {
+        index: (feature, number, unit)
+        for index, (feature, number, unit) in visits.items()
+        if counts[feature] >= FEWEST_NUMBERED and (unit or feature not in starts)
+    }
+    return visits if len({unit for _, _, unit in visits.values()}) > 1 else {}
 
 
 def distinct_sample(cells: pa.Array) -> list[str]:
@@ -51,10 +80,14 @@ def filled_sample(table: Table, index: int) -> list[str]:
     return distinct_sample(_spread(table, index))
 
 
-def number_sample(table: Table, index: int) -> FloatArray:
-    cells = _spread(table, index)
+def numbers_in(table: Table, cells: pa.Array) -> FloatArray:
+    """For a first look: NaN where a cell is no number, and no question about the decimal mark."""
     mark = "," if shows_decimal(cells, ",") else "."
-    values = parse_numbers(cells, mark, table.grid.typed, False, str).values
+    return parse_numbers(cells, mark, table.grid.typed, False, str).values
+
+
+def number_sample(table: Table, index: int) -> FloatArray:
+    values = numbers_in(table, _spread(table, index))
     return values[np.isfinite(values)]
 
 
@@ -67,26 +100,20 @@ def holds_times(table: Table, heading: Heading, index: int) -> bool:
     return are_times(filled_sample(table, index), heading)
 
 
-def count_distinct(table: Table, columns: Sequence[int]) -> int:
-    """How many different rows those columns have."""
+def row_keys(table: Table, columns: Sequence[int], fill_down: bool = False) -> IntArray:
+    """(rows,) a number for each different row of those columns. An empty cell may be as above."""
     keys = np.zeros(len(table.rows), np.intp)
     for column in columns:
         codes, texts = factorise(table.column(column))
+        if fill_down and "" in texts:
+            given = codes != texts.index("")
+            codes = codes[np.maximum.accumulate(np.where(given, np.arange(len(codes)), 0))]
         keys = pd.factorize(keys * len(texts) + codes)[0]
-    return int(keys.max()) + 1
+    return keys
 
 
-def is_fact_about_curves(table: Table, headings: Sequence[Heading], index: int) -> bool:
-    """Whether the column has one value for each curve, such as its owner's weight."""
-    ids = having(headings, "id") or having(headings, "patient")
-    if not ids:
-        return False
-    values, texts = factorise(table.column(index))
-    filled = np.array([fold(text) not in MISSING for text in texts[:100_000]])
-    if len(texts) > 100_000 or filled.sum() == 1:
-        return False
-    curves = factorise(table.column(ids[0]))[0][filled[values]]
-    return len(np.unique(curves * len(texts) + values[filled[values]])) == len(np.unique(curves))
+def count_distinct(table: Table, columns: Sequence[int]) -> int:
+    return int(row_keys(table, columns).max()) + 1
 
 
 def _spread(table: Table, index: int) -> pa.Array:

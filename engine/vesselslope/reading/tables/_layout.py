@@ -16,6 +16,7 @@ from vesselslope.reading.tables._columns import (
     numbered_columns,
 )
 from vesselslope.reading.tables._ratios import is_namesake
+from vesselslope.reading.tables._structure import CURVE_ROLES
 from vesselslope.reading.tables._tables import Table
 from vesselslope.terms._errors import listing
 from vesselslope.terms._options import VALUE_ROLES, ReadOptions
@@ -43,7 +44,12 @@ def guess_layout(
         return "labels", ""  # its 'length' and 'qfr' are totals, not a point of a profile
 
     free = [index for index in having(headings, "") if headings[index].key not in BOOKKEEPING]
-    if ids or not position or having(headings, *VALUE_ROLES, "value") or not free:
+    if (
+        having(headings, *CURVE_ROLES)
+        or not position
+        or having(headings, *VALUE_ROLES, "value")
+        or not free
+    ):
         return "long", ""
     names = [headings[index].name for index in free]
     if _seem_swapped(ids=numbered, positions=filled_sample(table, position[0])):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from vesselslope.reading.cells._names import (
     BOOKKEEPING,
@@ -19,14 +19,22 @@ from vesselslope.reading.tables._columns import (
     count_distinct,
     filled_sample,
     having,
-    is_fact_about_curves,
     is_numeric,
     numbered_columns,
 )
-from vesselslope.reading.tables._covariates import find_covariates
 from vesselslope.reading.tables._layout import guess_layout
 from vesselslope.reading.tables._ratios import further_ratios, is_about_vessels, principal_ratios
 from vesselslope.reading.tables._roles import Company, settle_roles
+from vesselslope.reading.tables._structure import (
+    CURVE_ROLES,
+    counts_rows,
+    curve_keys,
+    find_curves,
+    is_fixed,
+    likely_positions,
+    rows_are_unrelated,
+    spare_columns,
+)
 from vesselslope.reading.tables._tables import SUMMARY, Table
 from vesselslope.terms._errors import listing, quote
 from vesselslope.terms._options import (
@@ -40,10 +48,6 @@ from vesselslope.terms._quantities import PRESSURE_RATIOS
 _LOOSE_LABELS = {"group", "class", "diagnosis"}
 _AORTIC = {"pa", "pammhg", "aorticpressure", "proximalpressure"}
 _DISTAL = {"pd", "pdmmhg", "distalpressure"}
-NAME_THE_POSITION = (
-    "Name it 'position_mm' if it is in mm, or 'time' if it is one, or give it the role 'position' "
-    "in the reading options"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,12 @@ class Plan:
     def one(self, role: str) -> int | None:
         return next(iter(self.having(role)), None)
 
+    @property
+    def label_column(self) -> int | None:
+        """A 'group' that tells recordings apart is their label too."""
+        recordings = [i for i in self.having("recording") if self.table.headings[i].role == "label"]
+        return next(iter(self.having("label") + recordings), None)
+
 
 def plan_tables(tables: Sequence[Table], options: ReadOptions) -> list[Plan]:
     """Plan each table by itself, and again if what the others hold bears on it."""
@@ -83,6 +93,13 @@ def plan_tables(tables: Sequence[Table], options: ReadOptions) -> list[Plan]:
         for plan, (table, headings) in zip(plans, chosen, strict=True)
     ]
     _keep_one_label(plans)
+    # A table of facts that has the profiles' recording column gives facts for each recording.
+    keys = {plan.headings[index].key for plan in plans for index in plan.having("recording")}
+    for index, plan in enumerate(plans):
+        named = {heading.name: "recording" for heading in plan.headings if heading.key in keys}
+        if named and not plan.having("recording"):
+            headings = with_chosen_roles([plan.table], named | dict(options.columns))[0]
+            plans[index] = _plan_table(plan.table, headings, options, company)
     return plans
 
 
@@ -108,6 +125,9 @@ def _plan_table(
         assign(headings, having(headings, ""), "ignore")
     problem = settle_roles(table, headings, company)
     layout = options.layout
+    if layout == "auto" and not having(headings, *CURVE_ROLES) and not numbered_columns(headings):
+        # An id under an unknown heading shows that the table is long.
+        problem = problem or find_curves(table, headings, "long")
     if (
         not having(headings, *AXIS_ROLES)
         and not numbered_columns(headings)
@@ -117,19 +137,21 @@ def _plan_table(
     elif layout == "auto":
         layout, doubt = guess_layout(table, headings, options, company.n_tables)
         problem = problem or doubt
+    if layout != "long":
+        planners = {"rows": _plan_rows, "columns": _plan_columns, "labels": _plan_labels}
+        planners[layout](table, headings)
+    if layout in ("long", "rows") and options.repeats != "average":
+        problem = problem or find_curves(table, headings, layout)
     if layout == "long":
         _plan_long(table, headings, options, company.n_tables)
-    else:
-        {"rows": _plan_rows, "columns": _plan_columns, "labels": _plan_labels}[layout](
-            table, headings
-        )
-    headings = [replace(heading, role=heading.role or "ignore") for heading in headings]
-    if layout != "columns" and table.has_headings:
-        find_covariates(table, headings)
+    assign(headings, having(headings, ""), "ignore")
+    if layout != "columns" and table.has_headings and (spare := spare_columns(headings, "ignore")):
+        curves = curve_keys(table, headings)
+        assign(headings, [index for index in spare if is_fixed(table, index, curves)], "covariate")
     problem = (
         _raw_pressures(chosen, headings) or problem or _what_is_lacking(table, layout, headings)
     )
-    return Plan(table, layout, headings, problem or _what_misleads(layout, headings))
+    return Plan(table, layout, headings, problem or _what_misleads(table, layout, headings))
 
 
 def _names_vessels(headings: Sequence[Heading]) -> bool:
@@ -138,9 +160,8 @@ def _names_vessels(headings: Sequence[Heading]) -> bool:
 
 
 def _plan_labels(table: Table, headings: list[Heading]) -> None:
-    others = [
-        i for i, h in enumerate(headings) if h.role not in ("id", "patient", "label", "covariate")
-    ]
+    kept = (*CURVE_ROLES, "label", "covariate")
+    others = [index for index, heading in enumerate(headings) if heading.role not in kept]
     assign(headings, others, "ignore")
 
 
@@ -174,9 +195,7 @@ def _plan_long(table: Table, headings: list[Heading], options: ReadOptions, n_ta
         assign(headings, having(headings, "variable", "value"), "")
     if is_about_vessels(headings) or having(headings, "value"):
         return
-    features = [
-        index for index in having(headings, "") if _could_be_feature(table, headings, index)
-    ]
+    features = _features(table, headings)
     for size in having(headings, "radius", "area"):
         is_stated = bool(headings[size].unit) or options.diameter_unit != "auto"
         if n_tables == 1 and _is_lone_vessel(table, headings, is_stated, bool(features)):
@@ -203,20 +222,36 @@ def _is_lone_vessel(
     return has_units + (not ids) + (not has_others) >= 2
 
 
-def _could_be_feature(table: Table, headings: Sequence[Heading], index: int) -> bool:
-    """Numbers, other than bookkeeping or a fact about a whole curve."""
-    if not headings[index].name or headings[index].key in BOOKKEEPING:
-        return False
-    if numbers_replicates(table, headings, index):
-        return False
-    return is_numeric(table, index) and not is_fact_about_curves(table, headings, index)
+def _features(table: Table, headings: Sequence[Heading]) -> list[int]:
+    """Numbers, other than bookkeeping, a count of rows, or a fact about a whole curve."""
+    curves = curve_keys(table, headings)
+    numeric = [
+        index
+        for index in having(headings, "")
+        if headings[index].name
+        and headings[index].key not in BOOKKEEPING
+        and not numbers_replicates(table, headings, index)
+        and is_numeric(table, index)
+        and not (having(headings, *CURVE_ROLES) and is_fixed(table, index, curves))
+    ]
+    return [index for index in numeric if not counts_rows(table, index, curves)] or numeric
+
+
+def no_position(table: Table, headings: Sequence[Heading]) -> str:
+    names = listing((heading.name for heading in headings if heading.name), 12)
+    likely = listing(headings[index].name for index in likely_positions(table, headings))
+    return (
+        f"no column is the position; the headings are {names}"
+        f"{f', of which {likely} could be' if likely else ''}. Name it 'position_mm' if it is in "
+        "mm, or 'time' if it is one, or give it the role 'position' in the reading options"
+    )
 
 
 def numbers_replicates(table: Table, headings: Sequence[Heading], index: int) -> bool:
     """Whether a column such as 'replicate' tells apart the rows of one position."""
     if headings[index].key not in REPLICATE_COLUMNS:
         return False
-    place = having(headings, "id", "patient", "variable", "position")
+    place = having(headings, *CURVE_ROLES, "variable", "position")
     return count_distinct(table, [*place, index]) > count_distinct(table, place)
 
 
@@ -248,10 +283,8 @@ def _what_is_lacking(table: Table, layout: str, headings: Sequence[Heading]) -> 
     if len(having(headings, "coordinate")) not in (0, 2, 3):
         return "a centreline has two or three coordinates. Give that role to x, y and z alone"
     if layout in ("long", "columns") and not having(headings, *AXIS_ROLES):
-        return (
-            f"no column is the position; the headings are {names}. {NAME_THE_POSITION}. "
-            "If each vessel has a row or a column of its own, set the layout there"
-        )
+        cure = "If each vessel has a row or a column of its own, set the layout there"
+        return f"{no_position(table, headings)}. {cure}"
     if layout == "rows" and not having(headings, "value"):
         return (
             f"no headings are positions; they are {names}. With a row for each curve, head the "
@@ -270,8 +303,14 @@ def _what_is_lacking(table: Table, layout: str, headings: Sequence[Heading]) -> 
     return ""
 
 
-def _what_misleads(layout: str, headings: Sequence[Heading]) -> str:
-    """Wide tables that would be read without fault, and wrongly."""
+def _what_misleads(table: Table, layout: str, headings: Sequence[Heading]) -> str:
+    """Tables that would be read without fault, and wrongly."""
+    if layout == "long" and rows_are_unrelated(table, headings):
+        return (
+            "each row seems to be a whole branch or vessel, and not a point along one. Export the "
+            "points of the centreline. If these are points, give the position that role in the "
+            "reading options"
+        )
     for name in (headings[index].name for index in having(headings, "value")):
         if layout == "rows" and re.match(r"X\.\d", name):
             return (

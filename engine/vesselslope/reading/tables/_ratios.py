@@ -6,7 +6,8 @@ import numpy as np
 
 from vesselslope.data._types import FloatArray
 from vesselslope.reading.cells._names import Heading, split_feature, without_bracket
-from vesselslope.reading.tables._columns import assign, having, is_fact_about_curves, number_sample
+from vesselslope.reading.tables._columns import assign, having, number_sample
+from vesselslope.reading.tables._structure import curve_keys, is_fixed
 from vesselslope.reading.tables._tables import Table
 from vesselslope.terms._indices import UNSTATED_PDPA
 from vesselslope.terms._options import MM_PER_UNIT, PRINCIPAL_RATIOS, SIZE_ROLES
@@ -27,8 +28,8 @@ def settle_ratios(table: Table, headings: list[Heading], is_beside_principal: bo
     positions = [headings[index] for index in having(headings, "position")]
     for index in further_ratios(headings):
         values = number_sample(table, index)
-        is_fixed = len(np.unique(values)) < 2 or is_fact_about_curves(table, headings, index)
-        if is_extra or (has_lumen and is_fixed) or is_namesake(headings[index], values, positions):
+        is_total = has_lumen and is_fixed(table, index, curve_keys(table, headings))
+        if is_extra or is_total or is_namesake(headings[index], values, positions):
             assign(headings, [index], "")
 
 

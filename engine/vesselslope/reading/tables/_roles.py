@@ -10,12 +10,13 @@ from vesselslope.reading.cells._names import Heading, fold, split_feature
 from vesselslope.reading.tables._axis import find_axis
 from vesselslope.reading.tables._columns import assign, count_distinct, having, numbered_columns
 from vesselslope.reading.tables._ratios import settle_ratios
+from vesselslope.reading.tables._structure import find_owners
 from vesselslope.reading.tables._tables import Table
 from vesselslope.terms._errors import listing
 from vesselslope.terms._options import AXIS_ROLES, SIZE_ROLES
 from vesselslope.terms._quantities import PRESSURE_RATIOS
 
-_INDEX_NAME = re.compile(r"|unnamed: ?\d+|x|\.\.\.\d+|index|level_0")
+_INDEX_NAME = re.compile(r"|unnamed: ?\d+|\.\.\.\d+|index|level_0")
 _SINGLE_ROLES = ("id", "position", "label", "patient", "variable", "value", *PRESSURE_RATIOS)
 
 
@@ -31,15 +32,10 @@ class Company:
 def settle_roles(table: Table, headings: list[Heading], company: Company) -> str:
     """Change `headings` in place. Returns the problem, if there is no telling."""
     _ignore_empty_and_index_columns(table, headings)
-    _find_patient_among_ids(table, headings)
+    find_owners(table, headings)
     settle_ratios(table, headings, company.has_principal_ratio)
     doubt = find_axis(table, headings, is_last_resort=not company.has_profiles)
     return doubt or _keep_best_of_each_role(table, headings) or _qualified_twice(headings)
-
-
-def _counts_rows(table: Table, index: int) -> bool:
-    is_whole = pc.all(pc.match_substring_regex(table.column(index), r"^[0-9]+$")).as_py()
-    return bool(is_whole) and count_distinct(table, [index]) == len(table.rows)
 
 
 def _ignore_empty_and_index_columns(table: Table, headings: list[Heading]) -> None:
@@ -52,17 +48,7 @@ def _ignore_empty_and_index_columns(table: Table, headings: list[Heading]) -> No
             if all(pc.all(pc.equal(table.column(index, most), "")).as_py() for most in (99, None)):
                 assign(headings, [index], "ignore")
         elif has_position and _INDEX_NAME.fullmatch(fold(heading.name)):
-            is_index = heading.key != "x" or (index == 0 and _counts_rows(table, index))
-            assign(headings, [index] * is_index, "ignore")
-
-
-def _find_patient_among_ids(table: Table, headings: list[Heading]) -> None:
-    """'case' beside 'vessel': if it takes both to tell vessels apart, the case is the patient."""
-    ids = having(headings, "id")
-    owners = [index for index in ids if not re.search("vessel|artery", headings[index].key)]
-    if len(ids) == 2 and len(owners) == 1 and not having(headings, "patient"):
-        needs_both = count_distinct(table, ids) > max(count_distinct(table, [i]) for i in ids)
-        assign(headings, owners * (needs_both and headings[owners[0]].rank >= 0), "patient")
+            assign(headings, [index], "ignore")
 
 
 def _keep_best_of_each_role(table: Table, headings: list[Heading]) -> str:
@@ -89,6 +75,10 @@ def _keep_best_of_each_role(table: Table, headings: list[Heading]) -> str:
     for roles in (*((role,) for role in _SINGLE_ROLES), SIZE_ROLES):
         if len(rivals := having(headings, *roles)) < 2:
             continue
+        chosen = [index for index in rivals if headings[index].rank < 0]
+        if roles == ("id",) and len(chosen) > 1:  # together they are the id
+            assign(headings, [index for index in rivals if index not in chosen], "ignore")
+            continue
         best, second, *_ = sorted(rivals, key=merit, reverse=True)
         if merit(best) == merit(second):
             return _either(headings, best, second, roles[0])
@@ -103,7 +93,7 @@ def _qualified_twice(headings: Sequence[Heading]) -> str:
             heading.is_coronary_value
             and heading.rank >= 0
             and heading.unit
-            and not heading.has_known_unit
+            and not (heading.has_known_unit or heading.unit == "mis")
         ):
             for other in having(headings, ""):
                 found = split_feature(headings[other].name)

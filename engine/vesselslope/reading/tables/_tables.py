@@ -152,7 +152,9 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
     for index in wide_enough:
         if named[index] & {"id", "position"} or (named[index] and _are_units(sample[index + 1])):
             return index
-    return first_data - 1 if first_data - 1 in wide_enough else first_data
+    # The rows between may be short ones, such as a person's facts before their visits.
+    is_above_data = wide_enough and all(numbers[wide_enough[-1] + 1 : first_data])
+    return wide_enough[-1] if is_above_data else first_data
 
 
 def _is_title(cells: list[str]) -> bool:

@@ -1,0 +1,43 @@
+"""What is left after PCI, against the flow model's truth.
+
+python benchmarks/residuals.py
+"""
+
+import numpy as np
+import pandas as pd
+
+import vesselslope as vs
+from vesselslope.simulation._treated import simulate_treated_study
+
+N_VESSELS = 1000
+
+
+def changes_of(table):
+    return vs.Result(vs.read_cohort(table), None, vs.Thresholds()).treated
+
+
+if __name__ == "__main__":
+    table, truth = simulate_treated_study(N_VESSELS, N_VESSELS, seed=1)
+    true = pd.Series([one.residual for one in truth], name="truth")
+    noise = np.random.default_rng(0).normal(0, 0.005, len(table))
+    forms = {
+        "real ends": table,
+        "real ends, noisy, two decimals": table.assign(qfr=(table["qfr"] + noise).round(2)),
+        "virtual ends": table.drop(columns=["stent_start_mm", "stent_end_mm"]),
+    }
+    for name, form in forms.items():
+        changes = changes_of(form)
+        found = changes.table["residual"]
+        warned = np.mean(
+            [any("same place" in w for w in c.warnings) for c in changes.changes.values()]
+        )
+        print(f"\n{name}: {np.mean(found == true):.1%} right; {warned:.1%} said to be out of step")
+        print(pd.crosstab(true, found).to_string())
+    for shift in (2, 5, 10):
+        is_after = table["stage"] == "post"
+        moved = table.assign(position_mm=table["position_mm"] - shift * is_after)
+        changes = changes_of(moved[moved["position_mm"] >= 0]).changes.values()
+        warned = np.mean(
+            [any("same place" in one for one in change.warnings) for change in changes]
+        )
+        print(f"started {shift} mm further in: {warned:.0%} said to be out of step")

@@ -1,0 +1,140 @@
+"""What is said of vessels before and after PCI. Not yet escaped."""
+
+import numpy as np
+import pandas as pd
+
+from vesselslope import Cohort, Thresholds
+from vesselslope.coronary import FEWEST_FOR_AGREEMENT, RESIDUALS, Change, Changes
+from vesselslope.terms import counted
+from vesselslope_dashboard.wording.general import feature_name
+from vesselslope_dashboard.wording.vessel import KeyNumber
+
+PREDICTION_NAMES = {"added_back": "Loss added back", "flow_corrected": "Flow-corrected"}
+_LEFT = dict(
+    zip(
+        RESIDUALS,
+        ("in the stent", "focal, before it", "focal, beyond it", "focal", "diffuse", "nothing"),
+        strict=True,
+    )
+)
+AGREEMENT_NOTE = (
+    "Each point is a vessel. The solid line is the bias, and 95% of differences are expected "
+    "between the dashed limits. Intervals are 95%, and count each patient once. A stent that was "
+    "under-expanded makes the prediction look optimistic too."
+)
+
+
+def stents_phrase(change: Change) -> str:
+    spans = " and ".join(f"{start:.0f}–{end:.0f} mm" for start, end in change.stents)
+    if not change.stents:
+        return "no stent is known"
+    return f"{spans}, {'its real ends' if change.has_real_ends else 'the virtual stent'}"
+
+
+def change_numbers(cohort: Cohort, change: Change, thresholds: Thresholds) -> list[KeyNumber]:
+    ratio, target = feature_name(cohort.ratio_feature or ""), ""
+    predicted, remark = "–", "no focal drop"
+    if stent := change.prediction:
+        values = [one for one in (stent.flow_corrected, stent.added_back) if one is not None]
+        predicted = "–".join(dict.fromkeys(f"{one:.2f}" for one in values))
+        remark = {"reaches": "to reach the target", "misses": "to miss the target"}.get(
+            stent.verdict, stent.verdict
+        )
+        target = "" if stent.target is None else f" The target is {stent.target:.2f}."
+    gradient, is_assumed = change.trans_stent_gradient, not change.has_real_ends
+    return [
+        KeyNumber(
+            f"{ratio} before and after",
+            f"{change.before.distal:.2f} → {change.after.distal:.2f}",
+            f"gain {change.gain:+.2f}",
+            "At the far end of each recording.",
+        ),
+        KeyNumber(
+            "Predicted",
+            predicted,
+            remark,
+            "From the recording before, for a stent in this place. The higher value adds the loss "
+            f"back, and the lower allows for the rise in flow.{target}",
+        ),
+        KeyNumber(
+            "Across the stent",
+            f"{gradient:.2f}" if np.isfinite(gradient) else "–",
+            stents_phrase(change),
+            "What is still lost under the stent. Give its real ends as stent_start_mm and "
+            "stent_end_mm; otherwise the virtual stent's stand in.",
+        ),
+        KeyNumber(
+            "What is left",
+            _LEFT[change.residual],
+            "or in lesion that it missed" if is_assumed and change.residual == RESIDUALS[0] else "",
+            f"The largest of a loss of {thresholds.stent_gradient:g} or more in the stent and any "
+            "focal drop outside it. Without those it is diffuse, if the target is missed or the "
+            "rule finds diffuse disease.",
+        ),
+    ]
+
+
+def changes_sentence(changes: Changes) -> str:
+    table, ratio = changes.table, feature_name(changes.cohort.ratio_feature or "")
+    if table.empty:
+        return "No vessel has two pullbacks that can be measured."
+    before, after = table[["distal_before", "distal_after"]].median()
+    counts = table["residual"].value_counts()
+    left = "; ".join(f"{text}: {counts[name]}" for name, text in _LEFT.items() if name in counts)
+    return (
+        f"In {counted(len(table), 'vessel')}, the median distal {ratio} went from {before:.2f} to "
+        f"{after:.2f}. What is left: {left}."
+    )
+
+
+def reaches_sentence(changes: Changes) -> str:
+    """How the verdicts turned out, and whose ends the stents have."""
+    outcomes = {
+        verdict: changes.reached(verdict) for verdict in ("reaches", "borderline", "misses")
+    }
+    parts = [f"{n:,} of {of:,} “{verdict}”" for verdict, (n, of) in outcomes.items() if of]
+    sentence = f"The target was reached in {', '.join(parts)}. " if parts else ""
+    predicted = [one for one in changes.changes.values() if one.prediction]
+    n_real = sum(one.has_real_ends for one in predicted)
+    sentence += f"The stent's real ends are known for {n_real:,} of {len(predicted):,}"
+    sentence += "." if n_real == len(predicted) else "; the rest have the virtual stent's."
+    if n_unpredicted := len(changes.changes) - len(predicted):
+        sentence += f" {counted(n_unpredicted, 'vessel')} had no focal drop, and so no prediction."
+    if changes.agreement.empty:
+        sentence += f" Bias and limits need {FEWEST_FOR_AGREEMENT} patients."
+    return sentence
+
+
+def changes_warning(changes: Changes) -> str:
+    doubted = [name for name, change in changes.changes.items() if change.warnings]
+    if not doubted:
+        return ""
+    names = ", ".join(doubted[:6]) + (" and others" if len(doubted) > 6 else "")
+    return f"The recordings or the stent's ends may be out of step for {names}. They are included."
+
+
+def agreement_listing(changes: Changes) -> pd.DataFrame:
+    headings = {"bias": "Bias", "lower_limit": "Lower limit", "upper_limit": "Upper limit"}
+    rows: dict[str, dict[str, str]] = {}
+    for row in changes.agreement.to_dict("records"):
+        name = PREDICTION_NAMES[row["prediction"]]
+        cells = rows.setdefault(name, {"Predicted − measured": name, "Vessels": f"{row['n']:,}"})
+        interval = f"{row['lower']:+.3f} to {row['upper']:+.3f}"
+        cells[headings[row["quantity"]]] = f"{row['estimate']:+.3f} ({interval})"
+    return pd.DataFrame(list(rows.values()))
+
+
+def changes_listing(changes: Changes) -> pd.DataFrame:
+    """Indexed by the curve of each vessel's recording after."""
+    headings = {
+        "vessel_id": "Vessel",
+        "distal_before": "Before",
+        "distal_after": "After",
+        "gain": "Gain",
+        **{f"predicted_{kind}": name for kind, name in PREDICTION_NAMES.items()},
+        "trans_stent_gradient": "Across the stent",
+        "residual": "What is left",
+    }
+    table = changes.table.assign(residual=lambda one: one["residual"].map(_LEFT))
+    table.index = pd.Index([changes.pairs[name][1] for name in changes.changes])
+    return table[list(headings)].rename(columns=headings)

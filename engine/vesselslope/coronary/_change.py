@@ -1,0 +1,168 @@
+"""One vessel before and after PCI: what was gained, what was predicted, and what is left."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vesselslope.coronary._lesions import find_lesions, merged, rule_on
+from vesselslope.coronary._lumen import Lumen, Span
+from vesselslope.coronary._pullback import Pullback
+from vesselslope.coronary._stent import StentPrediction, predict_stent
+from vesselslope.coronary._vessel import Vessel
+from vesselslope.data._types import BoolArray, FloatArray
+from vesselslope.terms._indices import Index
+from vesselslope.terms._thresholds import Thresholds
+
+IN_STENT, BEFORE_STENT, BEYOND_STENT, FOCAL, DIFFUSE, NOTHING = RESIDUALS = (
+    "in stent",
+    "focal before",
+    "focal beyond",
+    "focal",  # where no stent is known
+    "diffuse",
+    "none",
+)
+# Recordings that start, or lumens that match, further apart than the first are out of step. A
+# difference in length of more than the second may hide that.
+_OUT_OF_STEP_MM, _OTHER_LENGTH_MM = 3.0, 8.0
+_SHIFTS_MM = np.arange(-20, 20.1, 0.5)
+# A shift is believed if it leaves less than this share of the mismatch between the lumens.
+_BETTER_MATCH = 0.6
+_LEAST_COMPARED_MM = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """Of two recordings that both have a pullback along mm.
+
+    Attributes
+    ----------
+    stents, has_real_ends
+        As the study gives them, or else the virtual stent's, of which there is none if
+        there was no focal drop.
+    prediction
+        From the recording before, for those stents.
+    trans_stent_gradient
+        Lost under the stents afterwards; NaN without any.
+    """
+
+    before: Pullback
+    after: Pullback
+    stents: list[Span]
+    has_real_ends: bool
+    prediction: StentPrediction | None
+    trans_stent_gradient: float
+    residual: str
+    warnings: list[str]
+
+    @property
+    def gain(self) -> float:
+        return self.after.distal - self.before.distal
+
+
+def change_between(
+    before: Vessel, after: Vessel, real_ends: Span | None, index: Index, thresholds: Thresholds
+) -> Change | None:
+    if not (before.pullback and before.ruling and after.pullback and after.ruling):
+        return None
+    first, second, warnings = before.pullback, after.pullback, []
+    if real_ends and not _overlap(real_ends, (second.position[0], second.position[-1])):
+        warnings.append(
+            f"The stent's ends, {real_ends[0]:g} to {real_ends[1]:g} mm, are not in order along "
+            "this vessel, so the virtual stent's were used. Correct them."
+        )
+        real_ends = None
+    stents = [real_ends] if real_ends else before.default_stents
+    drops = [(lesion.start, lesion.end) for lesion in before.lesions]
+    if real_ends and drops and not any(_overlap(real_ends, drop) for drop in drops):
+        warnings.append(
+            "The stent covers none of the focal drops. Check that its ends are counted from the "
+            "proximal end, as the chart's positions are."
+        )
+    shift = _best_shift(before.lumen, after.lumen, stents) if before.lumen and after.lumen else 0.0
+    warnings += _out_of_step(first, second, shift)
+    gradient = sum(second.drop(*stent) for stent in merged(stents)) if stents else np.nan
+    return Change(
+        first,
+        second,
+        stents,
+        real_ends is not None,
+        predict_stent(first, stents, index, before.target) if stents else None,
+        gradient,
+        _residual(second, stents, gradient, after.target, thresholds),
+        warnings,
+    )
+
+
+def _overlap(one: Span, other: Span) -> bool:
+    return max(one[0], other[0]) < min(one[1], other[1])
+
+
+def _residual(
+    after: Pullback,
+    stents: Sequence[Span],
+    gradient: float,
+    target: float | None,
+    thresholds: Thresholds,
+) -> str:
+    """The largest loss that could be treated. Failing one, whether enough is lost elsewhere."""
+    outside = after.stented(stents)
+    losses = [(gradient, IN_STENT)] if round(gradient, 2) >= thresholds.stent_gradient else []
+    for lesion in find_lesions(outside, thresholds):
+        if stents:
+            losses.append(
+                (lesion.drop, BEFORE_STENT if lesion.peak < stents[0][0] else BEYOND_STENT)
+            )
+        else:
+            losses.append((lesion.drop, FOCAL))
+    if losses:
+        return max(losses)[1]
+    misses_target = target is not None and round(after.distal, 2) < target
+    is_diffuse = rule_on(outside, [], None, thresholds).pattern == "diffuse"
+    return DIFFUSE if misses_target or is_diffuse else NOTHING
+
+
+def _out_of_step(before: Pullback, after: Pullback, shift: float) -> Iterator[str]:
+    """The lumens tell best whether a position is the same place in both. Failing them, the ends."""
+    starts_apart = abs(after.position[0] - before.position[0])
+    lengths_apart = abs(after.length - before.length)
+    if abs(shift) >= _OUT_OF_STEP_MM:
+        way = "further along" if shift > 0 else "earlier"
+        evidence = f"the same lumen lies {abs(shift):.0f} mm {way} in the later one"
+    elif starts_apart > _OUT_OF_STEP_MM:
+        evidence = f"their first positions are {starts_apart:.0f} mm apart"
+    elif lengths_apart > _OTHER_LENGTH_MM:
+        evidence = f"their lengths differ by {lengths_apart:.0f} mm"
+    else:
+        return
+    yield (
+        f"The two recordings may not start at the same place: {evidence}. If so, the gradient "
+        "across the stent and the place of what is left are wrong."
+    )
+
+
+def _best_shift(before: Lumen, after: Lumen, stents: Sequence[Span]) -> float:
+    """How much further along the later lumen matches the earlier, away from the stents."""
+    is_untouched: BoolArray = np.ones(len(before.position), bool)
+    for start, end in stents:
+        is_untouched &= (before.position < start - 2) | (before.position > end + 2)
+    position, diameter = before.position[is_untouched], before.diameter[is_untouched]
+
+    def mismatch(shift: float) -> float:
+        moved = position + shift
+        usable = (moved >= after.position[0]) & (moved <= after.position[-1])
+        for start, end in stents:
+            usable &= (moved < start) | (moved > end)
+        if np.count_nonzero(usable) * np.ptp(before.position) < _LEAST_COMPARED_MM * len(
+            is_untouched
+        ):
+            return np.inf
+        # On a log scale and less its mean, since nitrates widen the whole vessel.
+        ratios: FloatArray = (
+            np.interp(moved[usable], after.position, after.diameter) / diameter[usable]
+        )
+        return float(np.log(ratios).std())
+
+    mismatches = np.array([mismatch(shift) for shift in _SHIFTS_MM])
+    is_clear = mismatches.min() < _BETTER_MATCH * mismatch(0.0) < np.inf
+    return float(_SHIFTS_MM[mismatches.argmin()]) if is_clear else 0.0

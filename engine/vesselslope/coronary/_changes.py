@@ -1,0 +1,156 @@
+"""Every vessel that was recorded before and after PCI, and how well its result was predicted."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from vesselslope.coronary._change import Change, change_between
+from vesselslope.coronary._lumen import Span
+from vesselslope.coronary._vessel import measure_each
+from vesselslope.data._cohort import Cohort, Notice
+from vesselslope.data._types import FloatArray, IntArray
+from vesselslope.terms._errors import counted, listing, quote
+from vesselslope.terms._quantities import POSITION_MM
+from vesselslope.terms._recordings import are_states
+from vesselslope.terms._thresholds import Thresholds
+
+CHANGE_COLUMNS = [
+    *("vessel_id", "patient_id", "before", "after", "distal_before", "distal_after", "gain"),
+    *("predicted_added_back", "predicted_flow_corrected", "stent_start_mm", "stent_end_mm"),
+    *("trans_stent_gradient", "residual"),
+]
+PREDICTIONS = ("added_back", "flow_corrected")
+FEWEST_FOR_AGREEMENT = 3
+_PAIRS_AT_ONCE = 500
+
+Pair = tuple[int, int]
+
+
+def treated_pairs(cohort: Cohort) -> dict[str, Pair]:
+    """By vessel, the curves of its first and its last recording, if a PCI could lie between."""
+    has_pullbacks = cohort.ratio_feature and cohort.position_name == POSITION_MM
+    if not has_pullbacks or are_states(cohort.recording_order):
+        return {}
+    return {name: (curves[0], curves[-1]) for name, curves in cohort.series.items() if curves[1:]}
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """By vessel, the change and the two curves that it is between."""
+
+    cohort: Cohort
+    changes: dict[str, Change]
+    pairs: Mapping[str, Pair]
+
+    @classmethod
+    def of(cls, cohort: Cohort, pairs: Mapping[str, Pair], thresholds: Thresholds) -> "Changes":
+        changes, names = {}, list(pairs)
+        for at in range(0, len(names), _PAIRS_AT_ONCE):
+            some = names[at : at + _PAIRS_AT_ONCE]
+            measured = measure_each(cohort, [c for name in some for c in pairs[name]], thresholds)
+            for name, before, after in zip(some, measured[::2], measured[1::2], strict=True):
+                ends, index = _real_ends(cohort, pairs[name]), cohort.ratio_index
+                if index and (change := change_between(before, after, ends, index, thresholds)):
+                    changes[name] = change
+        return cls(cohort, changes, pairs)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """As changes.csv. Of several virtual stents it has the outer ends."""
+        rows, cohort = [], self.cohort
+        for name, change in self.changes.items():
+            first, last = self.pairs[name]
+            predicted = [getattr(change.prediction, kind, None) for kind in PREDICTIONS]
+            ends = (change.stents[0][0], change.stents[-1][1]) if change.stents else (np.nan,) * 2
+            patient = cohort.patient_ids[first] or cohort.patient_ids[last]
+            rows.append(
+                (
+                    *(name, patient, cohort.recordings[first], cohort.recordings[last]),
+                    *(change.before.distal, change.after.distal, change.gain),
+                    *np.array(predicted, float),
+                    *(*ends, change.trans_stent_gradient, change.residual),
+                )
+            )
+        return pd.DataFrame(rows, columns=CHANGE_COLUMNS)
+
+    @property
+    def notices(self) -> list[Notice]:
+        origin, notices = self.cohort.origin, []
+        for name, change in self.changes.items():
+            curve = self.cohort.ids[self.pairs[name][1]]
+            notices += [
+                Notice("implausible", f"{quote(name)}: {one}", origin, curve)
+                for one in change.warnings
+            ]
+        if virtual := [
+            name for name, one in self.changes.items() if one.stents and not one.has_real_ends
+        ]:
+            message = (
+                f"For {counted(len(virtual), 'vessel')} ({listing(virtual)}), the stent's ends are "
+                "the virtual stent's. Give the real ones as stent_start_mm and stent_end_mm."
+            )
+            notices.append(Notice("read", message, origin))
+        if lacking := [name for name in self.pairs if name not in self.changes]:
+            message = f"{listing(lacking)}: a pullback cannot be measured, so there is no change."
+            notices.append(Notice("excluded", message, origin))
+        return notices
+
+    @property
+    def agreement(self) -> pd.DataFrame:
+        """Bland and Altman's bias and 95% limits of predicted less measured, with 95% intervals."""
+        table, rows = self.table, []
+        patients = self.cohort.patient_groups[[self.pairs[name][0] for name in self.changes]]
+        for kind in PREDICTIONS:
+            errors = np.asarray(table[f"predicted_{kind}"] - table["distal_after"], float)
+            known = np.isfinite(errors)
+            if len(set(patients[known])) >= FEWEST_FOR_AGREEMENT:
+                limits = _limits_of_agreement(errors[known], patients[known])
+                names = ("bias", "lower_limit", "upper_limit")
+                rows += [(kind, known.sum(), *row) for row in zip(names, *limits, strict=True)]
+        return pd.DataFrame(
+            rows, columns=["prediction", "n", "quantity", "estimate", "lower", "upper"]
+        )
+
+    def reached(self, verdict: str) -> tuple[int, int]:
+        """How many vessels with that verdict did reach the target, and how many had it."""
+        outcomes = [
+            round(one.after.distal, 2) >= one.prediction.target
+            for one in self.changes.values()
+            if one.prediction and one.prediction.target and one.prediction.verdict == verdict
+        ]
+        return sum(outcomes), len(outcomes)
+
+
+def _real_ends(cohort: Cohort, pair: Pair) -> Span | None:
+    """From covariates such as stent_start_mm and 'Stent end (mm)', of either recording."""
+    keys = {re.sub(r"[\W_]", "", str(name).casefold()): name for name in cohort.covariates}
+    columns = [keys.get(f"stent{end}mm", keys.get(f"stent{end}")) for end in ("start", "end")]
+    for curve in reversed(pair) if all(columns) else ():
+        start, end = (
+            pd.to_numeric(cohort.covariates[name].iloc[curve], "coerce") for name in columns
+        )
+        if pd.notna(start) and pd.notna(end):
+            return float(start), float(end)
+    return None
+
+
+def _limits_of_agreement(errors: FloatArray, patients: IntArray) -> FloatArray:
+    """(3, 3) the estimate, lower and upper end of the bias and of both limits, mean ± 1.96 SD.
+
+    The intervals are the jackknife's, leaving out one patient at a time, with Student's t.
+    """
+    own = np.unique(patients, return_inverse=True)[1]
+    sums = np.array([np.bincount(own, errors**power) for power in range(3)])
+    totals = sums.sum(axis=1, keepdims=True)
+    count, total, squares = np.hstack([totals, totals - sums])
+    sd = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1))
+    statistics = total / count + np.outer([0, -1.96, 1.96], sd)
+    estimate, n_patients = statistics[:, 0], sums.shape[1]
+    reach = stdtrit(n_patients - 1, 0.975) * np.sqrt(
+        (n_patients - 1) * statistics[:, 1:].var(axis=1)
+    )
+    return np.array([estimate, estimate - reach, estimate + reach])
