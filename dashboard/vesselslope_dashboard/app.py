@@ -6,6 +6,7 @@ from streamlit.navigation.page import StreamlitPage
 from vesselslope import Cohort
 from vesselslope.smoothing import FEWEST_CURVES
 from vesselslope_dashboard.resources import PACKAGE
+from vesselslope_dashboard.ui.forgetting import SWEEP_FAILED, SWEEPER
 from vesselslope_dashboard.ui.header import DATA_PAGE, VESSEL_PAGE
 from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine
 from vesselslope_dashboard.ui.sidebar import draw_sidebar
@@ -48,6 +49,9 @@ def main() -> None:
             st.page_link(VESSEL_PAGE, label=label, icon=icon)
 
     with errors_explained(then=offer_measures):
+        SWEEPER.watch_this_visitor()
+        if SWEEPER.has_failed:
+            st.error(SWEEP_FAILED)
         draw_sidebar(space)
         st.navigation(pages(space.cohort), position="top").run()
 

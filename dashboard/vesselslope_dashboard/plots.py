@@ -14,7 +14,8 @@ from vesselslope_dashboard.figures.components import VIEWS, component_figure
 from vesselslope_dashboard.figures.groups import groups_figure
 from vesselslope_dashboard.figures.scores import scores_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.outputs.report import cohort_report, vessel_report
+from vesselslope_dashboard.outputs.cohort_report import cohort_report
+from vesselslope_dashboard.outputs.vessel_report import vessel_report
 
 __all__ = ["CONFIG", "components", "groups", "report", "scores", "vessel"]
 
@@ -27,11 +28,11 @@ def components(
     The view is "derivatives" (the mean, at a high and a low score), "unscaled" (the mean ± the
     eigenfunction) or "curves" (the average curve of the highest and of the lowest tenth).
     """
-    every = range(result.analysis.scores.shape[1])
+    every = range(result.required_fit.scores.shape[1])
     if view not in VIEWS or (component is not None and component - 1 not in every):
         raise InputError(f"Choose a component from 1 to {len(every)}, and a view of {VIEWS}.")
     chosen = every if component is None else [component - 1]
-    return standalone(component_figure(result.analysis, chosen, view, result.bands))
+    return standalone(component_figure(result.required_fit, chosen, view, result.bands))
 
 
 def scores(result: Result) -> go.Figure:

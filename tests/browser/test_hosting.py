@@ -1,5 +1,6 @@
 """Several visitors, closed tabs, and a proxy in front."""
 
+import io
 import re
 import shutil
 import socket
@@ -81,6 +82,25 @@ def test_one_visitor_s_interruption_leaves_another_s_job_alone(visit):
     leaver.sees("1 run of each")
 
 
+def test_a_slow_download_survives_busy_neighbours_and_goes_with_its_data(visit, tmp_path):
+    vessels(12).to_csv(path := tmp_path / "study.csv", index=False)
+    visitor, neighbour = visit(), visit()
+    visitor.upload(path, then="study.csv · 12 vessels")
+    visitor.main.get_by_test_id("stPopoverButton").click()
+    with visitor.page.expect_download() as download:
+        visitor.page.get_by_role("button", name="Summary tables (Excel)").click()
+    # As a browser on a slow network would, this one asks for the file only after a while.
+    for page in ("Scores", "Vessel", "Data"):
+        neighbour.open(page)
+    late = visitor.context.request.get(download.value.url)
+    assert (late.status, late.body()) == (200, download.value.path().read_bytes())
+    assert len(pd.read_excel(io.BytesIO(late.body()), "vessels")) == 12
+    visitor.page.keyboard.press("Escape")
+    visitor.page.get_by_role("button", name="Clear my data").first.click()
+    visitor.sees("simulated_cohort.csv")
+    assert visitor.context.request.get(download.value.url).status == 404
+
+
 @pytest.fixture
 def watched(browser, tmp_path_factory, leaving):
     folder, lifetime = tmp_path_factory.mktemp("watched"), LIFETIMES[leaving]
@@ -96,7 +116,7 @@ def test_data_leave_the_memory_of_a_quiet_server(browser, watched, tmp_path, lea
     assert not visitor.page.get_by_role("button", name="Clear my data").count()
     visitor.upload(path, then="secret.csv · 12 vessels")
     visitor.open("Vessel")
-    visitor.main.get_by_test_id("stPopoverButton").click()
+    visitor.main.get_by_test_id("stPopoverButton").first.click()
     with visitor.page.expect_download() as download:
         visitor.page.get_by_role("button", name="Scores (CSV)").click()
     assert "score_1" in download.value.path().read_text()

@@ -11,6 +11,7 @@ from driver import Visitor
 
 import vesselslope as vs
 from support import vessels
+from vesselslope.simulation._treated import simulate_treated_study
 from vesselslope_dashboard.cli.main import main
 
 
@@ -240,3 +241,44 @@ def test_leave_out_crop_and_undo(visit, tmp_path):
     with zipfile.ZipFile(visitor.download("All tables")) as archive:
         reading = json.loads(archive.read("settings.json"))["reading"]
     assert (list(reading["crop"]), reading["exclude"]) == (["SIM-005"], [])
+
+
+def test_a_before_and_after_workbook_from_upload_to_report(visit, tmp_path):
+    table = simulate_treated_study(8, 7, seed=2)[0]
+    with pd.ExcelWriter(path := tmp_path / "pci.xlsx") as book:
+        for sheet, stage in (("After PCI", "post"), ("Before PCI", "pre")):
+            rows = table[table.stage == stage].drop(columns="stage")
+            rows.to_excel(book, sheet_name=sheet, index=False)
+    visitor = visit()
+    visitor.page.get_by_role("button", name="Try a simulated PCI study").click()
+    visitor.sees("48 recordings")
+    visitor.upload(path, then="pci.xlsx · 16 recordings")
+    visitor.open("Data")
+    visitor.sees("16 recordings (before pci, after pci) of 8 vessels in 7 patients")
+    visitor.open("Vessel")
+    visitor.sees("its real ends")
+    assert "What is left" in visitor.download("Report on this", from_menu=False).read_text("utf-8")
+    visitor.open("Patterns")
+    visitor.sees("Lower limit")
+    changes = pd.read_csv(visitor.download("These changes", from_menu=False))
+    distal = table.groupby(["stage", "vessel_id"]).qfr.last()
+    np.testing.assert_allclose(changes.gain, distal["post"] - distal["pre"])
+
+    (report := tmp_path / "report.html").write_bytes(visitor.download("Cohort report").read_bytes())
+    visitor.page.goto(report.as_uri())
+    headings = visitor.page.locator("h2:visible")
+    assert headings.all_inner_texts()[:2] == ["Findings", "Methods"]
+    assert {"Predicted against measured, after PCI", "Vessels"} <= set(headings.all_inner_texts())
+    visitor.page.emulate_media(media="print")
+    assert "Vessels" not in headings.all_inner_texts()
+
+
+def test_the_order_of_recordings_is_asked_for(visit, tmp_path):
+    table = simulate_treated_study(4, 4)[0].replace({"pre": "B", "post": "A"})
+    visitor = visit()
+    visitor.upload(saved(table, tmp_path / "study.csv"), then="Which recording came first")
+    visitor.open("Data")
+    visitor.main.get_by_role("combobox", name="Recordings, first to last").click()
+    for name in "BA":
+        visitor.page.get_by_role("option", name=name, exact=True).click()
+    visitor.sees("8 recordings (B, A)")

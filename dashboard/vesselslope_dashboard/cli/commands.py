@@ -60,9 +60,10 @@ def analyze(args: Namespace) -> None:
         files["report.html"] = [report(result, args.vessel).encode()]
     targets = {args.out / name: content for name, content in files.items()}
     if args.save_model:
-        targets[args.save_model] = [model_json(result.analysis.model)]
+        targets[args.save_model] = [model_json(result.required_fit.model)]
     write_files(targets, [*args.files, *filter(None, [args.model])])
-    print("\033[K" * sys.stderr.isatty(), end="", file=sys.stderr)
+    if sys.stderr.isatty():
+        print("\033[K", end="", file=sys.stderr)  # clears the line of progress
 
     for notice in (*result.all_notices, *result.treated.notices):
         say(f"{notice.kind}: {notice}")

@@ -3,7 +3,7 @@
 import gc
 import importlib
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 
 from streamlit.web import cli
@@ -12,8 +12,13 @@ from vesselslope import DerivativeMFPCA, InputError
 from vesselslope.data import one_thread
 from vesselslope.results import sample_cohort
 from vesselslope_dashboard.resources import CONFIG, PACKAGE
-from vesselslope_dashboard.ui.forgetting import can_sweep, start_sweeping
-from vesselslope_dashboard.ui.privacy import keep_data_on_this_machine, leaks
+from vesselslope_dashboard.ui.downloads import can_keep_downloads, keep_downloads
+from vesselslope_dashboard.ui.forgetting import SWEEPER, can_sweep
+from vesselslope_dashboard.ui.privacy import (
+    contacts_no_other_host,
+    keep_data_on_this_machine,
+    keeps_uploads_in_memory,
+)
 
 _KNOWN_TO_HOLD = "streamlit==1.68.0 starlette==1.11.0"
 
@@ -29,7 +34,8 @@ def launch(port: int | None, open_browser: bool, proxy_host: str | None) -> None
         config["server"]["corsAllowedOrigins"] = [f"https://{in_a_url}"]
     keep_data_on_this_machine()
     _require_privacy()
-    start_sweeping(config["server"]["disconnectedSessionTTL"])
+    keep_downloads()
+    SWEEPER.start(config["server"]["disconnectedSessionTTL"])
     # For the server's whole life, so that no visitor's thread has to set or lift it.
     with one_thread():
         _warm_up()
@@ -37,12 +43,26 @@ def launch(port: int | None, open_browser: bool, proxy_host: str | None) -> None
 
 
 def _require_privacy() -> None:
-    if faults := leaks() + ["keep closed tabs' data in memory"] * (not can_sweep()):
+    """Try out each patch, since a library that has changed may break it in any way."""
+    checks: dict[str, Callable[[], bool]] = {
+        "write uploads to disk": keeps_uploads_in_memory,
+        "contact other hosts": contacts_no_other_host,
+        "keep closed tabs' data in memory": can_sweep,
+        "lose downloads or keep them": can_keep_downloads,
+    }
+    if faults := [fault for fault, check in checks.items() if not _passes(check)]:
         raise InputError(
             f"the dashboard was not started, because Streamlit {version('streamlit')} with "
-            f"Starlette {version('starlette')} would {' and '.join(faults)}. Upgrade vesselslope, "
+            f"Starlette {version('starlette')} might {' and '.join(faults)}. Upgrade vesselslope, "
             f"or run: pip install {_KNOWN_TO_HOLD}"
         )
+
+
+def _passes(check: Callable[[], bool]) -> bool:
+    try:
+        return check()
+    except Exception:
+        return False
 
 
 def _flags(config: Mapping[str, object], prefix: str = "--") -> Iterator[str]:

@@ -21,6 +21,6 @@ def label_shared_panel(
         canvas.x_axis(panel, Quantity("Along the vessel"), range=[0, 100], **places)
     else:
         title = position_axis(cohort, axis.kind == "relative")
-        lined_up = ", lined up" * axis.is_aligned
+        lined_up = ", lined up" if axis.is_aligned else ""
         canvas.x_axis(panel, Quantity(title.label + lined_up, title.unit))
     return axis.position, axis.length**-order

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from vesselslope.data import FloatArray
 from vesselslope.evaluation import Bootstrap
-from vesselslope.results import Analysis, MethodComparison
+from vesselslope.results import CohortFit, MethodComparison
 from vesselslope.terms import METHOD_TITLES, Quantity
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
@@ -31,10 +31,10 @@ _END_NAMES = ("High score", "Low score")
 
 
 def component_figure(
-    analysis: Analysis, components: Sequence[int], view: str, bands: Bootstrap | None = None
+    fit: CohortFit, components: Sequence[int], view: str, bands: Bootstrap | None = None
 ) -> go.Figure:
     """A panel for each of those components and each feature, in one of the VIEWS."""
-    features = analysis.model.features_
+    features = fit.model.features_
     canvas = Canvas(
         len(components) * len(features),
         min(len(features), 2),
@@ -42,26 +42,26 @@ def component_figure(
         t=34 if len(components) == 1 else 70,
     )
     for panel, (k, index) in enumerate(product(components, range(len(features)))):
-        order = 0 if view == "curves" else analysis.model.order
+        order = 0 if view == "curves" else fit.model.order
         x, per_unit = label_shared_panel(
             canvas,
             panel,
-            analysis.cohort,
-            analysis.shared_axis(features[index]),
+            fit.cohort,
+            fit.shared_axis(features[index]),
             features[index],
             order,
         )
         if len(components) > 1:
             canvas.heading(panel, f"Component {k + 1}")
         if view == "curves":
-            _draw_extremes(canvas, panel, analysis, x, k, index)
+            _draw_extremes(canvas, panel, fit, x, k, index)
             continue
-        mean, shape = analysis.model.mean_[index], analysis.model.eigenfunctions_[k, index]
+        mean, shape = fit.model.mean_[index], fit.model.eigenfunctions_[k, index]
         if bands:
             lower, upper = (side[index] * per_unit for side in bands.mean[1:])
             canvas.band(panel, x, lower, upper, INK)
         canvas.line(panel, x, mean * per_unit, INK, "Mean")
-        sizes, names = analysis.score_range(k)[::-1], _END_NAMES
+        sizes, names = fit.score_range(k)[::-1], _END_NAMES
         if view == "unscaled":
             sizes, names = (1, -1), ("Mean + eigenfunction", "Mean − eigenfunction")
         for size, name, (colour, dash) in zip(sizes, names, _ENDS, strict=True):
@@ -75,11 +75,11 @@ def component_figure(
 
 
 def _draw_extremes(
-    canvas: Canvas, panel: int, analysis: Analysis, x: FloatArray, component: int, index: int
+    canvas: Canvas, panel: int, fit: CohortFit, x: FloatArray, component: int, index: int
 ) -> None:
     """The average curve at a high and at a low score. A diameter is drawn as the lumen itself."""
-    cohort, feature = analysis.cohort, analysis.model.features_[index]
-    curves = analysis.extremes[component, ::-1, index]
+    cohort, feature = fit.cohort, fit.model.features_[index]
+    curves = fit.extremes[component, ::-1, index]
     for curve, name, (colour, dash) in zip(curves, _END_NAMES, _ENDS, strict=True):
         if feature != cohort.diameter_feature:
             canvas.line(panel, x, curve, colour, name, dash=dash)
@@ -91,12 +91,12 @@ def _draw_extremes(
         )
 
 
-def chosen_scores_figure(analysis: Analysis, scores: FloatArray) -> go.Figure:
+def chosen_scores_figure(fit: CohortFit, scores: FloatArray) -> go.Figure:
     """The derivative that (K,) scores stand for. The axes stay put while the scores move."""
-    model = analysis.model
+    model = fit.model
     curve = model.inverse_transform(scores[None])[0]
     spread = 3 * np.sqrt(np.tensordot(model.eigenvalues_, model.eigenfunctions_**2, axes=1))
-    canvas, panels = _feature_panels(analysis, row_height=280)
+    canvas, panels = _feature_panels(fit, row_height=280)
     for index, (x, per_unit) in enumerate(panels):
         mean, chosen = model.mean_[index] * per_unit, curve[index] * per_unit
         reach = np.r_[mean - spread[index] * per_unit, mean + spread[index] * per_unit, chosen]
@@ -113,8 +113,8 @@ def overlay_figure(comparison: MethodComparison, component: int) -> go.Figure:
         shape = comparison.reference.model.eigenfunctions_[component]
         for index, (x, per_unit) in enumerate(panels):
             canvas.line(index, x, shape[index] * per_unit, ALL_POINTS_COLOUR, "All points", 5)
-    for method, analysis in comparison.analyses.items():
-        shape = comparison.signs[method][component] * analysis.model.eigenfunctions_[component]
+    for method, fit in comparison.fits.items():
+        shape = comparison.signs[method][component] * fit.model.eigenfunctions_[component]
         for index, (x, per_unit) in enumerate(panels):
             colour, title = METHOD_COLOURS[method], METHOD_TITLES[method]
             canvas.line(
@@ -123,9 +123,9 @@ def overlay_figure(comparison: MethodComparison, component: int) -> go.Figure:
     return canvas.figure()
 
 
-def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Figure:
+def variance_figure(fit: CohortFit, bands: Bootstrap | None = None) -> go.Figure:
     """Each component's share of the total variance, divided among the features."""
-    model, canvas = analysis.model, Canvas(row_height=280)
+    model, canvas = fit.model, Canvas(row_height=280)
     percent = 100 * model.explained_variance_ratio_
     numbers = np.arange(1, len(percent) + 1)
     for index, feature in enumerate(model.features_):
@@ -155,15 +155,15 @@ def variance_figure(analysis: Analysis, bands: Bootstrap | None = None) -> go.Fi
 
 
 def _feature_panels(
-    analysis: Analysis, row_height: int
+    fit: CohortFit, row_height: int
 ) -> tuple[Canvas, list[tuple[FloatArray, float]]]:
     """A panel for each feature, with its positions and what scales its derivative."""
-    model, panels = analysis.model, []
+    model, panels = fit.model, []
     canvas = Canvas(len(model.features_), 2, row_height=row_height)
     for index, feature in enumerate(model.features_):
         panels.append(
             label_shared_panel(
-                canvas, index, analysis.cohort, analysis.shared_axis(feature), feature, model.order
+                canvas, index, fit.cohort, fit.shared_axis(feature), feature, model.order
             )
         )
     return canvas, panels

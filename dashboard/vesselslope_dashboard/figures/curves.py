@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from vesselslope import Cohort
 from vesselslope.data import FloatArray, IntArray
-from vesselslope.results import Analysis
+from vesselslope.results import CohortFit
 from vesselslope_dashboard.figures.axes import label_shared_panel
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import faded, label_groups
@@ -24,30 +24,30 @@ def raw_figure(cohort: Cohort) -> go.Figure:
     return _figure(cohort, rows, features)
 
 
-def smoothed_figure(analysis: Analysis, cohort: Cohort) -> go.Figure:
+def smoothed_figure(fit: CohortFit, cohort: Cohort) -> go.Figure:
     """The colours go by the labels of `cohort`."""
-    rows = drawn(len(analysis.cohort), MOST_CURVES)
-    every = max(len(analysis.model.grid_) // _POINTS_DRAWN, 1)
+    rows = drawn(len(fit.cohort), MOST_CURVES)
+    every = max(len(fit.model.grid_) // _POINTS_DRAWN, 1)
     features = []
-    for profiles in analysis.profiles(rows).values():
+    for profiles in fit.profiles(rows).values():
         features.append(_flat(profiles.position[:, ::every], profiles.smooth[:, ::every]))
     return _figure(cohort, rows, features)
 
 
-def lined_up_figure(analysis: Analysis, cohort: Cohort) -> go.Figure:
+def lined_up_figure(fit: CohortFit, cohort: Cohort) -> go.Figure:
     """Each feature's own derivatives, before lining up and after."""
-    model = analysis.model
+    model = fit.model
     rows, canvas = drawn(len(cohort), MOST_CURVES), Canvas(2 * len(cohort.features), 2)
     every = max(len(model.grid_) // (2 * _POINTS_DRAWN) + 1, 1)
-    after = analysis.lined_up(rows, model.order)
-    for index, (feature, before) in enumerate(analysis.profiles(rows).items()):
+    after = fit.lined_up(rows, model.order)
+    for index, (feature, before) in enumerate(fit.profiles(rows).items()):
         canvas.x_axis(2 * index, position_axis(cohort))
         canvas.y_axis(2 * index, value_axis(cohort, feature, model.order))
         x, per_unit = label_shared_panel(
             canvas,
             2 * index + 1,
-            analysis.cohort,
-            analysis.shared_axis(feature),
+            fit.cohort,
+            fit.shared_axis(feature),
             feature,
             model.order,
         )

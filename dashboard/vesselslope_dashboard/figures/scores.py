@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vesselslope import Cohort, Result
 from vesselslope.data import FloatArray, IntArray
-from vesselslope.results import Analysis
+from vesselslope.results import CohortFit
 from vesselslope.terms import Quantity
 from vesselslope_dashboard.figures.canvas import Canvas
 from vesselslope_dashboard.figures.colours import HIGHER, NEUTRAL, faded, label_groups
@@ -31,7 +31,7 @@ def drawn(n_curves: int, most: int) -> IntArray:
 
 def scores_figure(result: Result) -> go.Figure:
     """Each score's boxplots, under the groups that it sets apart."""
-    cohort, columns = result.grouped, score_columns(result.analysis)
+    cohort, columns = result.grouped, score_columns(result.required_fit)
     return boxplots_figure(
         cohort, columns, [separation_remark(cohort.labels, one) for one in columns.values()]
     )
@@ -67,7 +67,7 @@ def boxplots_figure(
 
 
 def scatter_figure(
-    analysis: Analysis, cohort: Cohort, across: int, up: int, newcomers: Analysis | None = None
+    fit: CohortFit, cohort: Cohort, across: int, up: int, newcomers: CohortFit | None = None
 ) -> go.Figure:
     """The colours go by the labels of `cohort`."""
     canvas = Canvas(row_height=380)
@@ -77,22 +77,22 @@ def scatter_figure(
         colour = faded(group.colour, 0.35 if newcomers else 0.8)
         marker = {"color": colour, "size": 8, "symbol": symbols[index % len(symbols)]}
         rows = shown[group.members[shown]]
-        x, y = analysis.scores[rows][:, [across, up]].T
+        x, y = fit.scores[rows][:, [across, up]].T
         _add_points(canvas, 0, cohort, rows, x, y, marker, group.name)
     if newcomers:
         marker = {"color": HIGHER, "size": 14, "symbol": "star"}
         rows = drawn(len(newcomers.cohort), MOST_POINTS)
         x, y = newcomers.scores[rows][:, [across, up]].T
         _add_points(canvas, 0, newcomers.cohort, rows, x, y, marker, "new")
-    ratios = analysis.model.explained_variance_ratio_
+    ratios = fit.model.explained_variance_ratio_
     canvas.x_axis(0, Quantity(f"Score {across + 1}", f"{ratios[across]:.0%} of the variation"))
     canvas.y_axis(0, Quantity(f"Score {up + 1}", f"{ratios[up]:.0%} of the variation"))
     return canvas.figure()
 
 
-def standing_figure(analysis: Analysis, curve: int) -> go.Figure:
+def standing_figure(fit: CohortFit, curve: int) -> go.Figure:
     """One curve's scores in SDs, over the fitted cohort's if the model still has those."""
-    model = analysis.model
+    model = fit.model
     sd = np.sqrt(model.eigenvalues_)
     canvas = Canvas(row_height=150, t=8, l=62, r=4)
     if hasattr(model, "scores_"):
@@ -101,7 +101,7 @@ def standing_figure(analysis: Analysis, curve: int) -> go.Figure:
         "mode": "markers",
         "marker": {"color": HIGHER, "size": 11, "symbol": "diamond"},
     }
-    x, y = np.arange(1, len(sd) + 1), analysis.scores[curve] / sd
+    x, y = np.arange(1, len(sd) + 1), fit.scores[curve] / sd
     canvas.add(0, "scatter", x=x, y=y, hovertemplate="%{y:.1f} SD<extra></extra>", **style)
     canvas.x_axis(0, Quantity("Component"), dtick=1)
     canvas.y_axis(0, Quantity("Score", "SD from the mean"))

@@ -42,11 +42,10 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
     differentiated = [name for name in features if view.own or view.measured(name)]
     lumen = vessel.lumen if vessel else None
     n_panels = len(features) + len(differentiated)
-    heights = [_SILHOUETTE_HEIGHT] * bool(lumen) + [max(_PANEL_HEIGHT, 380 // n_panels)] * n_panels
-    canvas, first = (
-        Canvas(len(heights), row_height=heights, stacked=True, t=62, r=104 if lumen else 24),
-        int(bool(lumen)),
-    )
+    heights, first = [max(_PANEL_HEIGHT, 380 // n_panels)] * n_panels, 0
+    if lumen:
+        heights, first = [_SILHOUETTE_HEIGHT, *heights], 1
+    canvas = Canvas(len(heights), row_height=heights, stacked=True, t=62, r=104 if lumen else 24)
     if vessel and lumen:
         _draw_silhouette(canvas, view, vessel, lumen)
     for panel, feature in enumerate(features, first):

@@ -34,7 +34,9 @@ def command_line(result: Result) -> str:
             values = [f"{key}={one}" for key, one in value.items()]
             values = [",".join(values)] if name in settings else values
         words += [f"{_FLAGS.get(name, '--' + name.replace('_', '-'))}={one}" for one in values]
-    return shlex.join(words + ["--bands"] * bool(result.bands))
+    if result.bands:
+        words.append("--bands")
+    return shlex.join(words)
 
 
 def python_lines(result: Result) -> str:
@@ -43,19 +45,22 @@ def python_lines(result: Result) -> str:
 
     reading = ", ".join(filter(None, [repr(_files(result)), call(_reading(result))]))
     lines = ["import vesselslope as vs", "", f"cohort = vs.read_cohort({reading})"]
-    arguments = ["cohort", *[f"vs.DerivativeMFPCA({call(_model(result))})"] * bool(result.model)]
+    arguments = ["cohort"]
+    if result.model:
+        arguments.append(f"vs.DerivativeMFPCA({call(_model(result))})")
     if changed := _thresholds(result):
         arguments.append(f"thresholds=vs.Thresholds({call(changed)})")
     arguments += filter(None, [call(_groups(result))])
     lines.append(f"result = vs.analyze({', '.join(arguments)})")
-    return "\n".join(
-        [*lines, *["result.bootstrap()"] * bool(result.bands), "result.export('results')"]
-    )
+    if result.bands:
+        lines.append("result.bootstrap()")
+    return "\n".join([*lines, "result.export('results')"])
 
 
 def _files(result: Result) -> list[str]:
     """A name that starts with a dash would be taken for a flag."""
-    return ["./" * one.name.startswith("-") + one.name for one in result.cohort.sources]
+    names = (source.name for source in result.cohort.sources)
+    return [f"./{name}" if name.startswith("-") else name for name in names]
 
 
 def _changed(values: Mapping[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:

@@ -31,11 +31,15 @@ def predicted_listing(space: Workspace, scored: Result) -> pd.DataFrame:
     known = np.isin(labels, classes)
 
     def inputs(of: Result) -> FloatArray:
-        timing, measures = of.analysis.warps.timing.values(), measured(of) if use_measures else None
-        return regression_inputs(of.analysis.scores, timing, measures)
+        timing, measures = (
+            of.required_fit.warps.timing.values(),
+            measured(of) if use_measures else None,
+        )
+        return regression_inputs(of.required_fit.scores, timing, measures)
 
-    fitted = own.analysis.recall(
-        ("classifier", own.thresholds, use_measures),
+    fitted = own.required_fit.recall(
+        "classifier",
+        (own.thresholds, use_measures),
         lambda: regression().fit(inputs(own)[known], labels[known]),
     )
     chances = pd.DataFrame(fitted.predict_proba(inputs(scored)), columns=fitted.classes_)[classes]

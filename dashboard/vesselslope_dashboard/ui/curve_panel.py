@@ -9,10 +9,11 @@ from streamlit.delta_generator import DeltaGenerator
 
 from vesselslope import Cohort, Result
 from vesselslope.coronary import Pullback, Vessel
-from vesselslope.results import Analysis, CurveView
+from vesselslope.results import CohortFit, CurveView
 from vesselslope_dashboard.figures.scores import standing_figure
 from vesselslope_dashboard.figures.vessel import vessel_figure
-from vesselslope_dashboard.outputs.report import numbers_html, vessel_report
+from vesselslope_dashboard.outputs.html import numbers_html
+from vesselslope_dashboard.outputs.vessel_report import vessel_report
 from vesselslope_dashboard.ui.widgets import (
     chart,
     download,
@@ -45,7 +46,7 @@ _MOST_SEGMENTS = 6
 _STENT_STEP_MM = 0.5
 
 
-def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
+def draw_picker(dataset: Dataset, fit: CohortFit | None) -> None:
     """A list to choose from or type into, with previous and next. Call it inside a row."""
     cohort, key = dataset.cohort, f"curve {dataset.serial}"
     # Streamlit keeps a widget's callbacks for good, and they must not keep a replaced cohort.
@@ -66,7 +67,7 @@ def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
     )
     for label, curve in (("Previous", dataset.selected - 1), ("Next", dataset.selected + 1)):
         st.button(label, on_click=select, args=(curve,), disabled=not 0 <= curve < len(cohort))
-    if analysis and (similar := analysis.most_similar(dataset.selected, _N_SIMILAR).tolist()):
+    if fit and (similar := fit.most_similar(dataset.selected, _N_SIMILAR).tolist()):
         # The key follows the curve, so that the box empties once a choice has been followed.
         similar_key = f"similar {dataset.serial} {dataset.selected}"
         titles = {one: " · ".join(filter(None, [ids[one], cohort.labels[one]])) for one in similar}
@@ -84,7 +85,7 @@ def draw_picker(dataset: Dataset, analysis: Analysis | None) -> None:
 
 
 def draw_curve(result: Result, dataset: Dataset) -> None:
-    cohort, analysis, curve = result.cohort, result.fit, dataset.selected
+    cohort, fit, curve = result.cohort, result.fit, dataset.selected
     view = result.view(cohort.ids[curve])
     with st.container(gap="xsmall"):
         if view.vessel:
@@ -104,14 +105,14 @@ def draw_curve(result: Result, dataset: Dataset) -> None:
         stent_slot = st.container()
         if view.vessel:
             _draw_findings(cohort, view.vessel)
-        if analysis:
+        if fit:
             with st.container(border=True):
-                _draw_scores(view, analysis)
+                _draw_scores(view, fit)
     with stent_slot:
         _draw_what_a_stent_changes(result, view, f"{dataset.serial} {curve}", picture.container())
     if view.vessel and (ungraded := graded_sentence(view.vessel, view.thresholds)):
         picture.caption(ungraded)
-    if analysis:
+    if fit:
         picture.caption(
             "The 95% band allows for noise and for gaps, but not for a lesion that no point shows."
         )
@@ -194,7 +195,7 @@ def _draw_stent(
     return segments
 
 
-def _draw_scores(view: CurveView, analysis: Analysis) -> None:
+def _draw_scores(view: CurveView, fit: CohortFit) -> None:
     cohort = view.cohort
     st.markdown(
         "**How much the refit captures**",
@@ -202,7 +203,7 @@ def _draw_scores(view: CurveView, analysis: Analysis) -> None:
         f"the share of the {cohort.noun}'s own squared derivative that it reproduces.",
     )
     text_table(captured_listing(view))
-    if poor := poor_fit_sentence(view.captured(analysis.model.method), cohort.noun):
+    if poor := poor_fit_sentence(view.captured(fit.model.method), cohort.noun):
         st.warning(safe.markdown(poor))
     st.markdown("**Scores against the cohort**")
-    chart(standing_figure(analysis, view.curve), "standing chart")
+    chart(standing_figure(fit, view.curve), "standing chart")

@@ -6,8 +6,8 @@ from vesselslope import Result
 from vesselslope.model import NOT_CONVERGED, all_noise
 from vesselslope.results import is_sample, model_json, to_csv, to_zip
 from vesselslope.terms import UNSTATED_PDPA, counted
+from vesselslope_dashboard.outputs.cohort_report import cohort_report
 from vesselslope_dashboard.outputs.recipe import command_line, python_lines
-from vesselslope_dashboard.outputs.report import cohort_report
 from vesselslope_dashboard.ui.widgets import download
 from vesselslope_dashboard.ui.workspace import Intake, Workspace
 from vesselslope_dashboard.wording import safe_text as safe
@@ -43,6 +43,7 @@ def draw_header(title: str, space: Workspace, link_to_data: bool = True) -> None
 def _draw_downloads(result: Result, shown: Result) -> None:
     if result.fit:
         download("Scores (CSV)", "scores.csv", lambda: to_csv(result.scores))
+    download("Summary tables (Excel)", "summary.xlsx", result.workbook)
     download("All tables and settings (ZIP)", "vesselslope.zip", lambda: to_zip(result.files()))
     download("Cohort report (HTML)", "cohort_report.html", lambda: cohort_report(shown))
     if model := result.model:
@@ -76,7 +77,7 @@ def open_curve(space: Workspace, curve: int | None) -> None:
 def _draw_alerts(
     space: Workspace, result: Result, link_to_data: bool, names_dominant: bool
 ) -> None:
-    cohort, analysis = space.cohort, result.fit
+    cohort, fit = space.cohort, result.fit
     n_doubts = sum(notice.kind in ("excluded", "implausible") for notice in result.all_notices)
     n_changes = sum(notice.kind == "converted" for notice in cohort.notices)
     link = ""
@@ -93,14 +94,14 @@ def _draw_alerts(
         st.page_link(
             DATA_PAGE, label=link, icon=":material/warning:" if n_doubts else ":material/info:"
         )
-    if analysis and result.remark:
+    if fit and result.remark:
         st.info(result.remark)
     ask_about_pdpa(space.upload)
-    if analysis and names_dominant:
-        for notice in analysis.dominant:
+    if fit and names_dominant:
+        for notice in fit.dominant:
             st.warning(safe.markdown(notice.message))
-    for feature, used in analysis.model.smoothing_.items() if analysis else ():
+    for feature, used in fit.model.smoothing_.items() if fit else ():
         if used["all_noise"] and space.settings.order:
             st.warning(safe.markdown(all_noise(feature)))
-    if analysis and not analysis.model.converged_:
+    if fit and not fit.model.converged_:
         st.warning(NOT_CONVERGED)

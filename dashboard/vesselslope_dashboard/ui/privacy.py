@@ -21,29 +21,25 @@ def keep_data_on_this_machine() -> None:
         setattr(net_util, lookup, lambda: None)
 
 
-def leaks() -> list[str]:
-    """What the libraries still do when tried, as they would after renaming what is patched above.
-
-    It takes the files and the network away from the whole process for a moment, so it is for
-    launch alone.
-    """
-    found = []
+# These two take the files or the network away from the whole process for a moment, so they are
+# for launch alone.
+def keeps_uploads_in_memory() -> bool:
     with (
         mock.patch("tempfile.TemporaryFile", side_effect=OSError) as temporary_file,
         suppress(OSError),
     ):
         asyncio.run(_parse_an_upload())
-    if temporary_file.called:
-        found.append("write uploads to disk")
+    return not temporary_file.called
+
+
+def contacts_no_other_host() -> bool:
     with (
         mock.patch("socket.socket", side_effect=OSError) as connection,
         mock.patch("socket.getaddrinfo", side_effect=OSError) as name_lookup,
         suppress(OSError),
     ):
         server_util.is_url_from_allowed_origins("http://elsewhere.invalid")
-    if connection.called or name_lookup.called:
-        found.append("contact other hosts")
-    return found
+    return not (connection.called or name_lookup.called)
 
 
 async def _parse_an_upload() -> None:

@@ -22,6 +22,7 @@ from vesselslope_dashboard.wording import safe_text as safe
 N_WORKERS = min(os.cpu_count() or 1, 4)
 _MIME_TYPES = {
     "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "zip": "application/zip",
     "html": "text/html",
     "json": "application/json",

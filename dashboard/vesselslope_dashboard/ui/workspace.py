@@ -2,10 +2,10 @@
 
 import hashlib
 import io
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any, TypeVar
+from typing import Any
 
 import streamlit as st
 
@@ -22,8 +22,7 @@ from vesselslope.terms import (
     unexpected,
 )
 
-_Kept = TypeVar("_Kept")
-_REMEMBERED_OF_A_KIND = 8
+_REMEMBERED_FITS = 8
 _SEARCHED = 30
 _serial_numbers = count()
 
@@ -60,31 +59,22 @@ class Settings:
 
 @dataclass(eq=False)
 class Dataset:
-    """A cohort, and a bounded memory of what has been computed from it."""
+    """A cohort, and the visitor's place and choices in it."""
 
     cohort: Cohort
     adjust: Sequence[str] = ()
     # Goes into widget keys, so that a choice made for one cohort is never applied to the next.
     serial: int = field(default_factory=lambda: next(_serial_numbers))
-    _memory: dict[str, dict[Hashable, Any]] = field(default_factory=dict)
 
     @cached_property
     def selected(self) -> int:
         """The curve on show. At first it is one with a clear lesion, if there is any."""
-        for curve in range(min(len(self.cohort), _SEARCHED) * self.cohort.is_coronary):
+        for curve in range(min(len(self.cohort), _SEARCHED) if self.cohort.is_coronary else 0):
             vessel = measure_vessel(self.cohort, curve, Thresholds())
             found = vessel.lesions if vessel.ruling else vessel.lumen and vessel.lumen.clear
             if found and vessel.is_significant is not False and not vessel.caveats:
                 return curve
         return 0
-
-    def remember(self, kind: str, key: Hashable, compute: Callable[[], _Kept]) -> _Kept:
-        known = self._memory.setdefault(kind, {})
-        result: _Kept = known.pop(key) if key in known else compute()
-        known[key] = result
-        for oldest in list(known)[:-_REMEMBERED_OF_A_KIND]:
-            del known[oldest]
-        return result
 
     def result(self, settings: Settings) -> Result:
         """Without components if they cannot be found. Its remark then says why."""
@@ -96,7 +86,7 @@ class Dataset:
                 except InputError as error:
                     return Result(self.cohort, None, Thresholds(), str(error))
 
-        return self.remember("result", settings, fit)
+        return self.cohort.memory.recall("result", settings, fit, _REMEMBERED_FITS)
 
 
 @dataclass(eq=False)
@@ -190,7 +180,10 @@ class Workspace:
         if own := self.intake.dataset:
             return own
         if self.domain not in self._samples:
-            self._samples[self.domain] = Dataset(sample_cohort(self.domain))
+            # A copy, so that what this visitor works out is not remembered for the next.
+            shared = sample_cohort(self.domain)
+            self._samples[self.domain] = Dataset(replace(shared))
+            self._samples[self.domain].cohort.memory.learn_from(shared.memory)
         return self._samples[self.domain]
 
     @property

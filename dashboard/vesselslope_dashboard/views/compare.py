@@ -88,7 +88,7 @@ def compared_settings(space: Workspace, comparison: MethodComparison, k: int) ->
     align = comparison.reference.model.align
     return [
         replace(space.settings, method=method, n_components=k, align=align)
-        for method in comparison.analyses
+        for method in comparison.fits
     ]
 
 
@@ -100,7 +100,7 @@ def draw_held_out(space: Workspace, comparison: MethodComparison) -> None:
             return held_out_errors(settings.estimator(), cohort, MOST_COMPONENTS)
 
     tables = {
-        one.method: space.dataset.remember(
+        one.method: space.cohort.memory.recall(
             "held out", (one, comparison.points), partial(errors, one)
         )
         for one in compared_settings(space, comparison, MOST_COMPONENTS)
@@ -122,7 +122,7 @@ def draw_run_times(space: Workspace, comparison: MethodComparison) -> None:
             return time.perf_counter() - started
 
     times = {
-        method_title(one.method): space.dataset.remember(
+        method_title(one.method): space.cohort.memory.recall(
             "time", (one, comparison.points), partial(seconds, one)
         )
         for one in compared_settings(space, comparison, 1)
@@ -151,15 +151,15 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     with st.spinner("Fitting each method…"):
         comparison = space.result.compare_methods(methods, points)
         advice = comparison.advice
-    analyses, n_components = comparison.analyses, len(comparison.signs[methods[0]])
+    fits, n_components = comparison.fits, len(comparison.signs[methods[0]])
     download(
         "Scores of these methods (CSV)", "compared_scores.csv", lambda: to_csv(comparison.scores)
     )
 advised.info(f"**{method_title(advice.method)}** is likely to suit these data: {advice.reason}.")
 with st.container():
-    if comparison.reference.model.align != space.result.analysis.model.align:
+    if comparison.reference.model.align != space.result.required_fit.model.align:
         note(f"{points} points are too few to line {cohort.noun}s up, so nothing here is lined up.")
-    for name, one in analyses.items():
+    for name, one in fits.items():
         if not one.model.converged_:
             st.warning(f"{method_title(name)}: {NOT_CONVERGED}")
 

@@ -6,7 +6,7 @@ import streamlit as st
 
 from vesselslope import Result
 from vesselslope.evaluation import Bootstrap, close_neighbours
-from vesselslope.results import Analysis
+from vesselslope.results import CohortFit
 from vesselslope.terms import ORDER_NAMES
 from vesselslope_dashboard.figures.components import (
     VIEWS,
@@ -52,14 +52,14 @@ def bands_if(wanted: bool, result: Result) -> Bootstrap | None:
     return bands
 
 
-def draw_shapes(space: Workspace, analysis: Analysis) -> None:
-    noun, model = space.cohort.noun, analysis.model
+def draw_shapes(space: Workspace, fit: CohortFit) -> None:
+    noun, model = space.cohort.noun, fit.model
     views = {
         f"{noun.capitalize()}s": f"The average of the tenth of {noun}s with the highest score, and "
         "of the tenth with the lowest.",
         ORDER_NAMES[model.order].capitalize(): "The mean, and the mean moved along the "
         f"component to a high and a low score. These show a direction, not a real {noun}.",
-        "Unscaled": "The mean plus and minus the eigenfunction itself, as in the paper.",
+        "Mean ± eigenfunction": "The mean plus and minus the eigenfunction, as in the paper.",
     }
     as_curves, scaled, _ = views
     with st.container(gap="xsmall"):
@@ -80,22 +80,22 @@ def draw_shapes(space: Workspace, analysis: Analysis) -> None:
         bands = bands_if(wanted, space.result)
     for k, neighbours in enumerate(close_neighbours(model)):
         with st.container(border=True, gap="xsmall"):
-            shares = safe.markdown(shares_sentence(analysis, k))
-            sentence = safe.markdown(component_sentence(analysis, k))
+            shares = safe.markdown(shares_sentence(fit, k))
+            sentence = safe.markdown(component_sentence(fit, k))
             st.markdown(f"**Component {k + 1}** · {shares}  \n{sentence}")
-            figure = component_figure(analysis, [k], VIEWS[list(views).index(view)], bands)
+            figure = component_figure(fit, [k], VIEWS[list(views).index(view)], bands)
             chart(figure, f"component {k}")
             if neighbours:
                 st.caption(f":material/warning: {neighbours_sentence(neighbours)}")
 
 
-def draw_variance(space: Workspace, analysis: Analysis) -> None:
-    model = analysis.model
+def draw_variance(space: Workspace, fit: CohortFit) -> None:
+    model = fit.model
     chart(
-        variance_figure(analysis, bands_if(bands_button(space.result), space.result)),
+        variance_figure(fit, bands_if(bands_button(space.result), space.result)),
         "variance chart",
     )
-    whole = analysis.feature_variances
+    whole = fit.feature_variances
     explained = model.eigenvalues_ @ model.feature_shares_ / whole
     text_table(
         pd.DataFrame(
@@ -108,7 +108,7 @@ def draw_variance(space: Workspace, analysis: Analysis) -> None:
     )
 
 
-def draw_sliders(analysis: Analysis) -> None:
+def draw_sliders(fit: CohortFit) -> None:
     with st.container(horizontal=True):
         chosen = [
             st.slider(
@@ -121,23 +121,23 @@ def draw_sliders(analysis: Analysis) -> None:
                 persist_state="session",
                 width=185,
             )
-            for k in range(len(analysis.model.eigenvalues_))
+            for k in range(len(fit.model.eigenvalues_))
         ]
-    scores = np.sqrt(analysis.model.eigenvalues_) * chosen
-    chart(chosen_scores_figure(analysis, scores), "chosen scores chart")
+    scores = np.sqrt(fit.model.eigenvalues_) * chosen
+    chart(chosen_scores_figure(fit, scores), "chosen scores chart")
 
 
 space = workspace()
 draw_header("Components", space)
-analysis = space.result.analysis
-advice = analysis.advice
+fit = space.result.required_fit
+advice = fit.advice
 with st.container():
     if advice.method not in (space.settings.method, "dmfpca"):
         st.info(f"Try the **{method_title(advice.method)}** method: {advice.reason}.")
 for tab in lazy_tabs(["Shapes", "Variation explained", "Try your own scores"], "component tabs"):
     if tab == "Shapes":
-        draw_shapes(space, analysis)
+        draw_shapes(space, fit)
     elif tab == "Variation explained":
-        draw_variance(space, analysis)
+        draw_variance(space, fit)
     else:
-        draw_sliders(analysis)
+        draw_sliders(fit)

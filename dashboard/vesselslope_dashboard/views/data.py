@@ -20,7 +20,7 @@ from vesselslope_dashboard.wording.general import noise_sentence, sampling_note
 from vesselslope_dashboard.wording.listings import covariates_listing, smoothing_listing
 
 space = workspace()
-cohort, analysis = space.cohort, space.result.fit
+cohort, fit = space.cohort, space.result.fit
 draw_header("Data", space, link_to_data=False)
 
 draw_structure(cohort, space.intake)
@@ -45,19 +45,22 @@ draw_notices(space.result)
 if len(cohort.covariates.columns):
     st.markdown("**Covariates**", help="Only those that you group by or adjust for are exported.")
     text_table(covariates_listing(cohort))
-if analysis:
-    sentences = [safe.markdown(noise_sentence(analysis, feature)) for feature in cohort.features]
+if fit:
+    sentences = [safe.markdown(noise_sentence(fit, feature)) for feature in cohort.features]
     st.markdown("**Noise and smoothing**", help="To overrule either, see More settings.")
     st.markdown("  \n".join(sentences))
 
-tabs = ["Measured curves", *["Smoothed curves"] * bool(analysis)]
-tabs += ["Before and after lining up"] * bool(analysis and analysis.model.align != "none")
+tabs = ["Measured curves"]
+if fit:
+    tabs.append("Smoothed curves")
+    if fit.model.align != "none":
+        tabs.append("Before and after lining up")
 for tab in lazy_tabs(tabs, "data tabs"):
-    if tab == "Smoothed curves" and analysis:
-        chart(smoothed_figure(analysis, coloured(space.result)), "smoothed chart")
-        text_table(smoothing_listing(analysis))
-    elif tab != tabs[0] and analysis:
-        chart(lined_up_figure(analysis, coloured(space.result)), "lined-up chart")
+    if tab == "Smoothed curves" and fit:
+        chart(smoothed_figure(fit, coloured(space.result)), "smoothed chart")
+        text_table(smoothing_listing(fit))
+    elif tab != tabs[0] and fit:
+        chart(lined_up_figure(fit, coloured(space.result)), "lined-up chart")
     else:
         chart(raw_figure(coloured(space.result)), "raw chart")
     note(sampling_note(cohort, MOST_CURVES))

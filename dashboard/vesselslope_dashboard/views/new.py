@@ -71,7 +71,8 @@ def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
     name, saved = space.saved_model or ("", None)
     if not saved:
         reference = f"{space.cohort.origin} ({space.result.summary})"
-        reference += ", which is simulated" * is_sample(space.cohort)
+        if is_sample(space.cohort):
+            reference += ", which is simulated"
     else:
         fitted_on = counted(saved.n_curves_, noun)
         method = f"{method_title(saved.method)}, K = {len(saved.eigenvalues_)}"
@@ -85,16 +86,20 @@ def draw_uploads(space: Workspace) -> DerivativeMFPCA | None:
 
 
 def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_saved: bool) -> None:
-    result = dataset.remember("scored", model, lambda: analyze(dataset.cohort, model))
+    result = dataset.cohort.memory.recall("scored", model, lambda: analyze(dataset.cohort, model))
     result = replace(result, thresholds=space.thresholds)
-    scored, cohort, noun = result.analysis, result.cohort, result.cohort.noun
+    scored, cohort, noun = result.required_fit, result.cohort, result.cohort.noun
     with st.container():
         scoring = f"{counted(len(cohort), noun)} from {cohort.origin}"
-        st.markdown(f"**Scored:** {safe.markdown(scoring)}{', simulated' * is_sample(cohort)}.")
+        st.markdown(
+            f"**Scored:** {safe.markdown(scoring)}{', simulated' if is_sample(cohort) else ''}."
+        )
         if any(notice.kind != "read" for notice in cohort.notices):
             st.warning("Some data were converted, left out or look wrong: see What was read.")
     can_predict = not is_saved and any(space.cohort.labels)
-    tabs = ["Scores", f"One {noun}", *["Predicted labels"] * can_predict, "What was read"]
+    tabs = ["Scores", f"One {noun}", "Predicted labels", "What was read"]
+    if not can_predict:
+        tabs.remove("Predicted labels")
     for tab in lazy_tabs(tabs, "new tabs"):
         if tab == "Scores":
             with st.container(horizontal=True):
@@ -107,7 +112,7 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
             table(scores_listing(scored))
             if not is_saved and scored.scores.shape[1] > 1:
                 chart(
-                    scatter_figure(space.result.analysis, coloured(space.result), 0, 1, scored),
+                    scatter_figure(space.result.required_fit, coloured(space.result), 0, 1, scored),
                     "new scatter",
                 )
                 note(sampling_note(space.cohort, 3 * MOST_POINTS))
@@ -132,7 +137,7 @@ st.title(f"New {space.cohort.noun}s", anchor=False)
 with st.container():
     draw_refusal(space.upload)
     saved = draw_uploads(space)
-    model = saved or space.result.analysis.model
+    model = saved or space.result.required_fit.model
     intake.read(fitted_domain(model))
     draw_refusal(intake)
     ask_about_pdpa(intake)

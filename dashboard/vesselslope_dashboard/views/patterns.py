@@ -19,7 +19,7 @@ from vesselslope.groups import adjustable
 from vesselslope.results import is_sample, to_csv
 from vesselslope_dashboard.figures.changes import agreement_figure
 from vesselslope_dashboard.figures.groups import confusion_figure, groups_figure
-from vesselslope_dashboard.outputs.report import MOST_COMPARED_UNASKED
+from vesselslope_dashboard.outputs.cohort_report import MOST_COMPARED_UNASKED
 from vesselslope_dashboard.ui.classifying import CHANCE_DECIMALS, choose_inputs, predicted_listing
 from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (

@@ -27,16 +27,17 @@ BOXES = (
 space = workspace()
 draw_header("Scores", space)
 result = space.result
-cohort, analysis = coloured(result), result.analysis
-n_components = analysis.scores.shape[1]
+cohort, fit = coloured(result), result.required_fit
+n_components = fit.scores.shape[1]
 hint = (
     f"A score is how much of that component a {cohort.noun} has, and 0 is average. Each point is "
     f"a {cohort.noun}: click it to open it."
 )
 
-for tab in lazy_tabs(
-    ["Boxplots", "Tests", *["Scatter"] * (n_components > 1), "Table"], "score tabs"
-):
+tabs = ["Boxplots", "Tests", "Scatter", "Table"]
+if n_components == 1:
+    tabs.remove("Scatter")
+for tab in lazy_tabs(tabs, "score tabs"):
     if tab == "Boxplots":
         # The help can take the focus, which ends the tab's search of every point for such a thing.
         st.caption(safe.markdown(f"{hint} {sampling_note(cohort, MOST_POINTS)}"), help=BOXES)
@@ -67,6 +68,6 @@ for tab in lazy_tabs(
                 for default, label in enumerate(("Across", "Up"))
             )
             note(f"{hint} {sampling_note(cohort, 3 * MOST_POINTS)}")
-        open_curve(space, clickable_chart(scatter_figure(analysis, cohort, across, up), "scatter"))
+        open_curve(space, clickable_chart(scatter_figure(fit, cohort, across, up), "scatter"))
     else:
-        open_curve(space, clickable_table(scores_listing(analysis), "scores", height=460))
+        open_curve(space, clickable_table(scores_listing(fit), "scores", height=460))

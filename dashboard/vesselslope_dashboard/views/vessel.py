@@ -55,7 +55,7 @@ def draw_one(space: Workspace) -> None:
 
 
 def draw_list(space: Workspace, first_tab: str) -> None:
-    cohort, analysis = space.cohort, space.result.fit
+    cohort, fit = space.cohort, space.result.fit
     listing, keep = roster_listing(cohort), np.ones(len(cohort), bool)
     measures = measured(space.result) if cohort.is_coronary else None
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -82,9 +82,9 @@ def draw_list(space: Workspace, first_tab: str) -> None:
                 "Significant only", key="significant", persist_state="session"
             ):
                 keep &= (measures["significant"] == "yes").to_numpy()
-    if analysis:
+    if fit:
         with st.spinner("Comparing each refit with its own curve…"):
-            is_poor = np.any(analysis.captured < POOR_CAPTURE, axis=1)
+            is_poor = np.any(fit.captured < POOR_CAPTURE, axis=1)
         listing["Refit"] = np.where(is_poor, "poor", "")
     note(f"{keep.sum():,} of {len(cohort):,}. Click a heading to sort, or a row to open it.")
     note(changed_thresholds(space.thresholds, cohort) if cohort.is_coronary else "")
@@ -131,7 +131,9 @@ def choose(space: Workspace, name: str) -> None:
 
 space = workspace()
 noun = space.cohort.noun
-tabs = [f"One {noun}", f"All {noun}s", *["Thresholds"] * space.cohort.is_coronary]
+tabs = [f"One {noun}", f"All {noun}s"]
+if space.cohort.is_coronary:
+    tabs.append("Thresholds")
 header = st.container()
 # A tab can only be opened from code before the tabs are drawn.
 if "next vessel tab" in st.session_state:

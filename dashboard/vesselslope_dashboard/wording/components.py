@@ -10,7 +10,7 @@ from vesselslope.alignment import AFTER, BEFORE, MAIN, MAIN_REACH, SECOND_REACH
 from vesselslope.data import FloatArray
 from vesselslope.groups import FEWEST_PATIENTS, in_order
 from vesselslope.model import SharedAxis
-from vesselslope.results import Analysis
+from vesselslope.results import CohortFit
 from vesselslope.terms import describe
 from vesselslope_dashboard.wording.general import feature_label
 
@@ -23,9 +23,9 @@ _APART = 0.72
 _NOTABLE_SHARE = 0.2
 
 
-def shares_sentence(analysis: Analysis, component: int) -> str:
+def shares_sentence(fit: CohortFit, component: int) -> str:
     """A component's share of the variation, and each feature's share of that."""
-    model = analysis.model
+    model = fit.model
     shares = zip(model.features_, model.feature_shares_[component], strict=True)
     each = ", ".join(
         f"{feature_label(feature, model.features_)} {share:.0%}" for feature, share in shares
@@ -34,10 +34,10 @@ def shares_sentence(analysis: Analysis, component: int) -> str:
     return f"{whole} ({each})" if len(model.features_) > 1 else whole
 
 
-def component_sentence(analysis: Analysis, component: int) -> str:
+def component_sentence(fit: CohortFit, component: int) -> str:
     """Where a component acts, and what a higher score does to the feature it moves most."""
-    model, cohort = analysis.model, analysis.cohort
-    if model.align == "lesion" and (told := _lesion_sentence(analysis, component)):
+    model, cohort = fit.model, fit.cohort
+    if model.align == "lesion" and (told := _lesion_sentence(fit, component)):
         return told
     index = int(model.feature_shares_[component].argmax())
     # A cardiologist reads the pressure first, so tell it by that unless it hardly takes part.
@@ -45,8 +45,8 @@ def component_sentence(analysis: Analysis, component: int) -> str:
         ratio_index = model.features_.index(ratio)
         index = ratio_index if model.feature_shares_[component, ratio_index] >= 0.25 else index
     feature, shape = model.features_[index], model.eigenfunctions_[component, index]
-    high = model.mean_[index] + analysis.score_range(component)[1] * shape
-    axis = analysis.shared_axis(feature)
+    high = model.mean_[index] + fit.score_range(component)[1] * shape
+    axis = fit.shared_axis(feature)
     position = describe(cohort.position_name)
 
     def place(point: int) -> str:
@@ -104,13 +104,13 @@ def place_name(cohort: Cohort, axis: SharedAxis, share: float) -> str:
     return f"{place:.{decimals}f} {unit}".strip()
 
 
-def _lesion_sentence(analysis: Analysis, component: int) -> str:
+def _lesion_sentence(fit: CohortFit, component: int) -> str:
     """How the vessels with high scores differ from those with low ones; empty if they hardly do."""
-    cohort, grid = analysis.cohort, analysis.model.grid_
+    cohort, grid = fit.cohort, fit.model.grid_
     places = np.array([MAIN, BEFORE, AFTER])
     reaches = np.array([MAIN_REACH, SECOND_REACH, SECOND_REACH])
     narrowings, losses = np.zeros((2, 3)), np.zeros((2, 4))
-    for side, curves in enumerate(analysis.extremes[component]):
+    for side, curves in enumerate(fit.extremes[component]):
         for feature, curve in zip(cohort.features, curves, strict=True):
             before, at, after = np.interp([places - reaches, places, places + reaches], grid, curve)
             if feature == cohort.diameter_feature:
@@ -119,7 +119,9 @@ def _lesion_sentence(analysis: Analysis, component: int) -> str:
                 losses[side] = *(before - after), curve[0] - curve[-1] - np.sum(before - after)
     tighter = np.diff(narrowings, axis=0)[0] / _NOTABLE_NARROWING
     lost = np.diff(losses, axis=0)[0] / _NOTABLE_LOSS
-    main = [f"a {'tighter' if tighter[0] > 0 else 'milder'} stenosis"] * bool(abs(tighter[0]) >= 1)
+    main = []
+    if abs(tighter[0]) >= 1:
+        main.append(f"a {'tighter' if tighter[0] > 0 else 'milder'} stenosis")
     if abs(lost[0]) >= 1:
         sizes = f"{losses[1, 0]:.2f}, against {losses[0, 0]:.2f} for low scores"
         ratio = feature_label(cohort.ratio_feature or "")
@@ -128,10 +130,12 @@ def _lesion_sentence(analysis: Analysis, component: int) -> str:
     for index, where in ((1, "before"), (2, "beyond")):
         change = max(tighter[index], lost[index], key=abs)
         found = f"{'a' if change > 0 else 'no'} second lesion {where} the main one"
-        findings.append(found * bool(abs(change) >= 1))
-    findings.append(f"{'more' if lost[3] > 0 else 'less'} steady decline" * bool(abs(lost[3]) >= 1))
+        findings.append(found if abs(change) >= 1 else "")
+    findings.append(
+        f"{'more' if lost[3] > 0 else 'less'} steady decline" if abs(lost[3]) >= 1 else ""
+    )
     # Such vessels differ in other ways too, so tell only where the component itself acts.
-    energy = analysis.model.weights_ @ analysis.model.eigenfunctions_[component] ** 2
+    energy = fit.model.weights_ @ fit.model.eigenfunctions_[component] ** 2
     zones = abs(grid - places[:, None]) <= reaches[:, None]
     shares = np.vstack([zones, ~zones.any(axis=0)]) @ energy / energy.sum()
     # A steady decline adds up along the vessel, however small its slope.

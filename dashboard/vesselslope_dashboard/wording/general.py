@@ -6,7 +6,7 @@ from vesselslope import Cohort
 from vesselslope.data import FloatArray
 from vesselslope.groups import RULE_PATTERN
 from vesselslope.model import width_unit
-from vesselslope.results import Analysis
+from vesselslope.results import CohortFit
 from vesselslope.terms import ORDER_NAMES, PRESSURE_RATIOS, Quantity, counted, describe
 
 DISCLAIMER = "Research software, not a medical device."
@@ -56,14 +56,14 @@ def value_axis(cohort: Cohort, feature: str, order: int, is_relative: bool = Fal
         if is_relative
         else _singular(position.unit) or f"unit of {position.label}"
     )
-    per += "²" * (order == 2)
+    per += "²" if order == 2 else ""
     return Quantity(f"{feature_name(feature)} {ORDER_NAMES[order]}", f"{unit} per {per}".strip())
 
 
-def score_columns(analysis: Analysis) -> dict[Quantity, FloatArray]:
+def score_columns(fit: CohortFit) -> dict[Quantity, FloatArray]:
     """(N,) each score, and then what lining up took out of the shapes."""
-    columns = {Quantity(f"Score {k + 1}"): one for k, one in enumerate(analysis.scores.T)}
-    for name, values in analysis.timing.items():
+    columns = {Quantity(f"Score {k + 1}"): one for k, one in enumerate(fit.scores.T)}
+    for name, values in fit.timing.items():
         # It is shorter than the span on the Vessel page, and must not be taken for that.
         label = feature_name(name.replace("lesion_length", "lesion_core_length"))
         columns[Quantity(label, describe(name).unit)] = values
@@ -80,15 +80,15 @@ def sampling_note(cohort: Cohort, most: int) -> str:
     return sampled if len(cohort) > most else ""
 
 
-def noise_sentence(analysis: Analysis, feature: str) -> str:
-    used, model = analysis.model.smoothing_[feature], analysis.model
-    unit, along = describe(feature).unit, width_unit(analysis.cohort)
+def noise_sentence(fit: CohortFit, feature: str) -> str:
+    used, model = fit.model.smoothing_[feature], fit.model
+    unit, along = describe(feature).unit, width_unit(fit.cohort)
     size = f"about {used['noise_sd']:.2g} {unit}".strip()
     kind = "is independent from point to point"
     if used["noise_range"]:
-        kind = f"runs along the {analysis.cohort.noun} for about {used['noise_range']:.3g} {along}"
-    kind += ", as set" * (model.noise != "auto")
-    shapes = " Abrupt shapes that curves share were kept." * bool(used["shared_shapes"])
+        kind = f"runs along the {fit.cohort.noun} for about {used['noise_range']:.3g} {along}"
+    kind += ", as set" if model.noise != "auto" else ""
+    shapes = " Abrupt shapes that curves share were kept." if used["shared_shapes"] else ""
     adapts = "."
     if used.get("adaptive"):
         adapts = " on average; each own curve is smoothed less where it bends, and more elsewhere."

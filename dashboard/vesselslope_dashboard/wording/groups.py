@@ -140,8 +140,9 @@ def table_listing(result: Result) -> pd.DataFrame:
 
 def agreement_sentence(result: Result) -> str:
     """Empty unless the labels are patterns that the rule gives too."""
-    found = result.cohort.ratio_feature and result.analysis.recall(
-        ("agreement", *result.limits.values()),
+    found = result.cohort.ratio_feature and result.cohort.memory.recall(
+        "kappa",
+        tuple(result.limits.values()),
         lambda: agreement(result.cohort, result.vessels["rule_pattern"]),
     )
     if not found:

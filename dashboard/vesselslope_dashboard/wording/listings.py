@@ -5,7 +5,7 @@ import pandas as pd
 from vesselslope import Cohort, Result
 from vesselslope.coronary import Vessel
 from vesselslope.groups import is_categorical
-from vesselslope.results import ALL_POINTS, OWN, Analysis, CurveView, MethodComparison
+from vesselslope.results import ALL_POINTS, OWN, CohortFit, CurveView, MethodComparison
 from vesselslope.terms import DIAMETER, METHOD_TITLES, counted, describe
 from vesselslope_dashboard.wording.general import feature_name, label_name, score_columns
 
@@ -22,9 +22,9 @@ def roster_listing(cohort: Cohort) -> pd.DataFrame:
     return table.assign(**{label_name(cohort): cohort.labels}) if any(cohort.labels) else table
 
 
-def scores_listing(analysis: Analysis) -> pd.DataFrame:
-    scores = {str(name): column for name, column in score_columns(analysis).items()}
-    return roster_listing(analysis.cohort).assign(**scores)
+def scores_listing(fit: CohortFit) -> pd.DataFrame:
+    scores = {str(name): column for name, column in score_columns(fit).items()}
+    return roster_listing(fit.cohort).assign(**scores)
 
 
 def measure_columns(cohort: Cohort) -> dict[str, tuple[str, int]]:
@@ -77,10 +77,15 @@ def stenoses_listing(cohort: Cohort, vessel: Vessel) -> pd.DataFrame:
         )
         for one in (vessel.lumen.clear if vessel.lumen else ())
     ]
-    unit = " (mm)" * (cohort.diameter_feature == DIAMETER)
+    unit = " (mm)" if cohort.diameter_feature == DIAMETER else ""
     return pd.DataFrame(
         rows,
-        columns=["At" + " (mm)" * vessel.in_mm, "Stenosis", f"Lumen{unit}", f"Reference{unit}"],
+        columns=[
+            "At (mm)" if vessel.in_mm else "At",
+            "Stenosis",
+            f"Lumen{unit}",
+            f"Reference{unit}",
+        ],
     )
 
 
@@ -153,14 +158,14 @@ def notices_listing(result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["What", "File", "Details"])
 
 
-def smoothing_listing(analysis: Analysis) -> pd.DataFrame:
+def smoothing_listing(fit: CohortFit) -> pd.DataFrame:
     rows = [
         (
-            feature_name(feature, analysis.model.features_),
+            feature_name(feature, fit.model.features_),
             f"{used['noise_sd']:.2g} {describe(feature).unit}".strip(),
             f"{used['lambda']:.2g}",
             int(used["n_basis"]),
         )
-        for feature, used in analysis.model.smoothing_.items()
+        for feature, used in fit.model.smoothing_.items()
     ]
     return pd.DataFrame(rows, columns=["Feature", "Noise (SD)", "Smoothing penalty", "Splines"])

@@ -83,7 +83,7 @@ def key_numbers(cohort: Cohort, vessel: Vessel, thresholds: Thresholds) -> list[
         )
     if pullback and vessel.ruling:
         gradient, place = pullback.steepest()
-        major = ", major" * (round(gradient, 3) >= thresholds.major_gradient)
+        major = ", major" if round(gradient, 3) >= thresholds.major_gradient else ""
         has_ppg = bool(np.isfinite(vessel.ppg))
         focal_ppg = applied(thresholds, cohort.ratio_index)["focal_ppg"] or 0.0
         character = "mainly focal" if round(vessel.ppg, 2) >= focal_ppg else "not mainly focal"

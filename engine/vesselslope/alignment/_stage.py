@@ -1,7 +1,7 @@
 """The stage between smoothing each curve by itself and the methods."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
+from functools import partial
 
 import numpy as np
 
@@ -27,14 +27,14 @@ class Aligned:
     smoothed: SmoothedCohort
 
 
-# Only the last is kept for each smoothing, which spares the work when K or the method changes.
-_remembered: WeakKeyDictionary[SmoothedCohort, tuple[str, int, Aligned]] = WeakKeyDictionary()
+def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int) -> Aligned:
+    """The last alignment is remembered, which spares the work when K or the method changes."""
+    align = partial(_align, cohort, smoothed, kind, order)
+    return cohort.memory.recall("alignment", (smoothed, kind, order), align, most=1)
 
 
 @one_thread()
-def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int) -> Aligned:
-    if (known := _remembered.get(smoothed)) and known[:2] == (kind, order):
-        return known[2]
+def _align(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int) -> Aligned:
     require_dense(cohort)
     curves = own_curves(cohort, smoothed)
     aligner, warps = ALIGNERS[kind].fit(cohort, curves)
@@ -42,9 +42,7 @@ def align_cohort(cohort: Cohort, smoothed: SmoothedCohort, kind: str, order: int
         one.again(warps.carry(own, order), same_penalty=False)
         for one, own in zip(smoothed.features, curves, strict=True)
     ]
-    aligned = Aligned(aligner, warps, SmoothedCohort(features))
-    _remembered[smoothed] = (kind, order, aligned)
-    return aligned
+    return Aligned(aligner, warps, SmoothedCohort(features))
 
 
 def own_curves(cohort: Cohort, smoothed: SmoothedCohort) -> list[OwnCurves]:

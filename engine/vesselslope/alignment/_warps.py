@@ -43,7 +43,7 @@ class OwnCurves:
     def at(self, grid: FloatArray, order: int) -> FloatArray:
         """(N, G) the derivatives of that order."""
         values = Basis(self.coefficients.shape[1]).evaluate(grid, order) @ self.coefficients.T
-        return np.asarray(values.T + self.offset * (order == 0), float)
+        return np.asarray(values.T if order else values.T + self.offset, float)
 
     @property
     def residuals(self) -> FloatArray:
@@ -75,6 +75,10 @@ class Warps:
     positions: FloatArray
     stretch: FloatArray
     timing: dict[str, FloatArray]
+
+    @classmethod
+    def none(cls, n_curves: int) -> "Warps":
+        return cls(np.tile([0.0, 1.0], (n_curves, 1)), np.ones(n_curves), {})
 
     def at(self, grid: FloatArray) -> FloatArray:
         return rows_at(self.positions, grid)

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 import pandas as pd
 
+from vesselslope.data._memory import Memory
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError, counted
@@ -143,6 +144,9 @@ class Cohort:
     recording_order: tuple[str, ...] = ()
     # A subset keeps its parent's common domain, so that folds and resamples are comparable.
     _parent_ranges: dict[str, tuple[float, float]] | None = None
+
+    # Any changed copy, as `replace` and indexing make, starts with an empty one.
+    memory: Memory = field(default_factory=Memory, init=False)
 
     # The reader supplies this, since arrays go through the same checks as files.
     from_arrays: ClassVar[Callable[..., "Cohort"]]

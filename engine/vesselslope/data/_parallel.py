@@ -1,5 +1,7 @@
 """Independent tasks on several cores, with progress."""
 
+import multiprocessing
+import os
 import signal
 import threading
 import warnings
@@ -26,6 +28,17 @@ _pools: dict[int, ProcessPoolExecutor] = {}
 _pools_lock = threading.Lock()
 _limits: list[Any] = []
 _limits_lock = threading.Lock()
+
+
+def _start_afresh_after_fork() -> None:
+    """A forked child has copies of the pools and locks, but not the threads that serve them."""
+    global _pools_lock, _limits_lock
+    _pools.clear()
+    _pools_lock, _limits_lock = threading.Lock(), threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh_after_fork)
 
 
 @contextmanager
@@ -79,7 +92,8 @@ def _in_order(
 ) -> Generator[Result, None, None]:
     """Jobs share the workers. Each queues a few tasks at a time, so that they take turns, and
     one that is abandoned withdraws its own tasks and no others."""
-    if n_workers == 1:
+    # A daemon, such as a worker of the caller's own pool, may not start processes.
+    if n_workers == 1 or multiprocessing.current_process().daemon:
         yield from map(_run, tasks)
         return
     with _pools_lock:

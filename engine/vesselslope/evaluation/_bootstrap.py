@@ -185,7 +185,8 @@ def close_neighbours(model: DerivativeMFPCA) -> list[list[int]]:
     eigenvalues = np.append(model.eigenvalues_, model._fitted.next_eigenvalue)
     close = -np.diff(eigenvalues) < eigenvalues[:-1] * np.sqrt(2 / model._fitted.n_curves)
     return [
-        [k - 1] * bool(k and close[k - 1]) + [k + 1] * bool(close[k]) for k in range(len(close))
+        [other for other in (k - 1, k + 1) if other >= 0 and close[min(k, other)]]
+        for k in range(len(close))
     ]
 
 

@@ -174,7 +174,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     def transform(self, X: Cohort) -> FloatArray:
         """(M, K) scores of any cohort with the same features, under the fitted domain."""
         cohort = self._checked(X)
-        return self._fitted.scorer.score(cohort)
+        return self._fitted.scorer.score(cohort)[0]
 
     def fit_transform(self, X: Cohort, y: object = None) -> FloatArray:
         scores: FloatArray = self.fit(X).scores_.copy()
@@ -214,8 +214,9 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
         Unlike `inverse_transform`, this undoes any alignment.
         """
-        cohort, scorer = self._checked(X), self._fitted.scorer
-        return self._fitted.refits(scorer.score(cohort), scorer.warps(cohort), self.grid_)
+        cohort = self._checked(X)
+        scores, warps = self._fitted.scorer.score(cohort)
+        return self._fitted.refits(scores, warps, self.grid_)
 
     def warps(self, X: Cohort) -> FloatArray:
         """(M, G) each curve's unaligned position on [0, 1], at each point of `grid_`."""

@@ -105,7 +105,8 @@ class Fitted:
         """(1 + K, P, G) the mean derivative, and then the eigenfunctions."""
         mean = self.scorer.centre @ self.space.from_coefficients
         functions = self.space.evaluate(np.vstack([mean, self.eigenfunctions]), grid)
-        functions[0] += self.scorer.offsets[:, None] * (self.scorer.order == 0)
+        if self.scorer.order == 0:
+            functions[0] += self.scorer.offsets[:, None]
         return functions
 
     @one_thread()

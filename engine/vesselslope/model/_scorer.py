@@ -51,20 +51,23 @@ class Scorer:
     to_scores: FloatArray
 
     @one_thread()
-    def score(self, cohort: Cohort) -> FloatArray:
+    def score(self, cohort: Cohort) -> tuple[FloatArray, Warps]:
+        """(M, K) the scores, and the warps that lined the curves up for them."""
         units = self.points(cohort)
         if self.aligner:
             curves = self.own_curves(cohort, units)
             warps = self.aligner.warps(cohort, curves)
             units = [warps.carry(one, self.order) for one in curves]
+        else:
+            warps = Warps.none(len(cohort))
         coefficients = np.hstack(self.predictor.predict(self.reduce(units, self.predictor)))
-        return (coefficients - self.centre) @ self.to_scores
+        return (coefficients - self.centre) @ self.to_scores, warps
 
     @one_thread()
-    def warps(self, cohort: Cohort, curves: list[OwnCurves] | None = None) -> Warps:
+    def warps(self, cohort: Cohort) -> Warps:
         if self.aligner is None:
-            return Warps(np.tile([0.0, 1.0], (len(cohort), 1)), np.ones(len(cohort)), {})
-        return self.aligner.warps(cohort, curves or self.own_curves(cohort, self.points(cohort)))
+            return Warps.none(len(cohort))
+        return self.aligner.warps(cohort, self.own_curves(cohort, self.points(cohort)))
 
     def points(self, cohort: Cohort) -> list[UnitPoints]:
         """A checked cohort's points, without any outside the domain."""

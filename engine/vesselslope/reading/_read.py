@@ -149,7 +149,7 @@ def release_cells() -> None:
 
 def warn_of_exclusions(cohort: Cohort) -> Cohort:
     if excluded := [str(notice) for notice in cohort.notices if notice.kind == "excluded"]:
-        more = f" ({len(excluded) - 1:,} more in the cohort's notices)" * (len(excluded) > 1)
+        more = f" ({len(excluded) - 1:,} more in the cohort's notices)" if len(excluded) > 1 else ""
         warnings.warn(excluded[0] + more, stacklevel=3)
     return cohort
 

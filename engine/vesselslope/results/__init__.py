@@ -1,9 +1,14 @@
 """A cohort with its model: profiles, tables and exported files."""
 
-from vesselslope.results._analysis import Analysis
+from vesselslope.results._cohort_fit import CohortFit
 from vesselslope.results._curve_view import CurveView
-from vesselslope.results._files import model_json, to_csv, to_zip, write_files
-from vesselslope.results._methods import ALL_POINTS, MOST_CURVES_JUDGED, OWN, MethodComparison
+from vesselslope.results._file_formats import model_json, to_csv, to_zip, write_files
+from vesselslope.results._method_comparison import (
+    ALL_POINTS,
+    MOST_CURVES_JUDGED,
+    OWN,
+    MethodComparison,
+)
 from vesselslope.results._result import GROUP_TABLES
 from vesselslope.results._sample import (
     BEFORE_AND_AFTER,
@@ -21,7 +26,7 @@ __all__ = [
     "OWN",
     "SAMPLE_FILES",
     "TEMPLATE",
-    "Analysis",
+    "CohortFit",
     "CurveView",
     "MethodComparison",
     "is_sample",

@@ -1,4 +1,4 @@
-"""The one way in, for the page, the command line and notebooks alike."""
+"""`analyze`: the one way in, for the page, the command line and notebooks alike."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from vesselslope.groups._columns import LABEL
 from vesselslope.model._estimator import DerivativeMFPCA, fitted_domain
 from vesselslope.reading._read import read_cohort
 from vesselslope.reading.cells._files import Inputs
-from vesselslope.results._analysis import Analysis
+from vesselslope.results._cohort_fit import CohortFit
 from vesselslope.results._result import Result
 from vesselslope.smoothing._smoothed_cohort import FEWEST_CURVES
 from vesselslope.terms._errors import InputError, counted, listing
@@ -63,14 +63,14 @@ def analyze(
         adjust,
     )
     if model is not None and is_fitted:
-        scored = Analysis.score(cohort, model)
+        scored = CohortFit.score(cohort, model)
         return replace(result, cohort=scored.cohort, fit=scored)
     allow_fewer = model is None if allow_fewer is None else allow_fewer
     if allow_fewer and cohort.is_coronary and len(cohort) < FEWEST_CURVES:
         remark = f"Components need at least {FEWEST_CURVES} vessels, so there are only measures."
         return replace(result, remark=remark)
     asked = model or DerivativeMFPCA()
-    analysis, remark = Analysis.fit(cohort, clone(asked), allow_fewer), ""
-    if (kept := analysis.model.n_components) != asked.n_components:
+    fit, remark = CohortFit.fit(cohort, clone(asked), allow_fewer), ""
+    if (kept := fit.model.n_components) != asked.n_components:
         remark = f"These data hold only {counted(int(kept), 'component')}, so that is K."
-    return replace(result, fit=analysis, remark=remark)
+    return replace(result, fit=fit, remark=remark)

@@ -11,7 +11,7 @@ from vesselslope.coronary._stent import StentPrediction, predict_stent
 from vesselslope.coronary._vessel import Vessel, measure_vessel
 from vesselslope.data._cohort import Cohort, Notice
 from vesselslope.data._types import FloatArray
-from vesselslope.results._analysis import Analysis, Profiles
+from vesselslope.results._cohort_fit import CohortFit, Profiles
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError, quote
 from vesselslope.terms._thresholds import Thresholds
@@ -43,14 +43,14 @@ class CurveView:
 
     @classmethod
     def of(
-        cls, cohort: Cohort, curve: int, thresholds: Thresholds, analyses: Sequence[Analysis]
+        cls, cohort: Cohort, curve: int, thresholds: Thresholds, fits: Sequence[CohortFit]
     ) -> "CurveView":
         vessel = measure_vessel(cohort, curve, thresholds) if cohort.is_coronary else None
         refits = {
-            analysis.model.method: analysis.profiles(slice(curve, curve + 1), with_bands=index == 0)
-            for index, analysis in enumerate(analyses)
+            fit.model.method: fit.profiles(slice(curve, curve + 1), with_bands=index == 0)
+            for index, fit in enumerate(fits)
         }
-        notices = [*cohort.notices, *(analyses[0].dominant if analyses else ())]
+        notices = [*cohort.notices, *(fits[0].dominant if fits else ())]
         own = [notice for notice in notices if notice.vessel_id == cohort.ids[curve]]
         return cls(cohort, curve, thresholds, vessel, refits, own)
 

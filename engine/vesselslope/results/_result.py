@@ -4,10 +4,10 @@ import json
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -27,11 +27,11 @@ from vesselslope.groups._findings import GroupComparison
 from vesselslope.groups._measurement import Measurement, measurement_of
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.model._estimator import DerivativeMFPCA
-from vesselslope.results import _tables as tables
-from vesselslope.results._analysis import Analysis
+from vesselslope.results import _component_tables as tables
+from vesselslope.results._cohort_fit import CohortFit
 from vesselslope.results._curve_view import CurveView
-from vesselslope.results._files import Files, long_csv, to_csv, write_files
-from vesselslope.results._methods import MethodComparison
+from vesselslope.results._file_formats import Files, long_csv, to_csv, to_workbook, write_files
+from vesselslope.results._method_comparison import MethodComparison
 from vesselslope.results._sample import is_sample
 from vesselslope.terms._cached import cached_property
 from vesselslope.terms._errors import InputError, counted, listing, quote
@@ -52,8 +52,6 @@ _TABULATED = [
     *("distal_qfr", "ppg", "n_lesions", "steepest_gradient_per_mm", "percent_stenosis"),
     *("minimum_diameter_mm", "narrowest_diameter_mm", "length_mm"),
 ]
-# Measures do not depend on the model, so every result of a cohort shares the last ones made.
-_measured: WeakKeyDictionary[Cohort, tuple[object, Measures]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,14 +63,15 @@ class Result:
     """
 
     cohort: Cohort
-    fit: Analysis | None
+    fit: CohortFit | None
     thresholds: Thresholds
     remark: str = ""
     group_by: str | None = None
     adjust: tuple[str, ...] = ()
 
     @property
-    def analysis(self) -> Analysis:
+    def required_fit(self) -> CohortFit:
+        """For what cannot do without components."""
         if self.fit is None:
             raise InputError(self.remark)
         return self.fit
@@ -83,19 +82,21 @@ class Result:
 
     @cached_property
     def scores(self) -> pd.DataFrame:
-        return tables.scores_table(self.analysis, self.analysis.scores)
+        return tables.scores_table(self.required_fit, self.required_fit.scores)
 
     @cached_property
     def eigenvalues(self) -> pd.DataFrame:
-        return tables.eigenvalues_table(self.analysis)
+        return tables.eigenvalues_table(self.required_fit)
 
     @cached_property
     def eigenfunctions(self) -> pd.DataFrame:
-        return tables.eigenfunctions_table(self.analysis)
+        return tables.eigenfunctions_table(self.required_fit)
 
     @cached_property
     def derivatives(self) -> pd.DataFrame:
-        return pd.concat(tables.derivatives_tables(self.analysis, self._stride), ignore_index=True)
+        return pd.concat(
+            tables.derivatives_tables(self.required_fit, self._stride), ignore_index=True
+        )
 
     @cached_property
     def vessels(self) -> pd.DataFrame:
@@ -113,10 +114,11 @@ class Result:
     def changes(self) -> pd.DataFrame:
         return self.treated.table
 
-    @cached_property
+    @property
     def treated(self) -> Changes:
         """The vessels that were recorded before and after PCI."""
-        return Changes.of(self.cohort, treated_pairs(self.cohort), self.thresholds)
+        compare = partial(Changes.of, self.cohort, treated_pairs(self.cohort), self.thresholds)
+        return self.cohort.memory.recall("changes", self._limits_key, compare, most=1)
 
     @cached_property
     def notices(self) -> pd.DataFrame:
@@ -132,12 +134,14 @@ class Result:
         """The thresholds as they hold for the cohort's index."""
         return applied(self.thresholds, self.cohort.ratio_index)
 
+    @property
+    def _limits_key(self) -> tuple[float | None, ...]:
+        return tuple(self.limits.values())
+
     def measure(self, progress: Progress | None = None, n_jobs: int = 1) -> Measures:
-        limits, measures = _measured.get(self.cohort, (None, None))
-        if measures is None or limits != self.limits:
-            measures = Measures.of(self.cohort, self.thresholds, progress, n_jobs)
-            _measured[self.cohort] = self.limits, measures
-        return measures
+        """Measures do not depend on the model, so every result of a cohort shares them."""
+        measure = partial(Measures.of, self.cohort, self.thresholds, progress, n_jobs)
+        return self.cohort.memory.recall("measures", self._limits_key, measure, most=1)
 
     def view(self, vessel_id: str) -> CurveView:
         """One curve's measures, smooths and refits."""
@@ -146,15 +150,13 @@ class Result:
                 f"{self.cohort.origin}: there is no {quote(vessel_id)}. The ids are "
                 f"{listing(self.cohort.ids)}."
             )
-        analyses = [self.fit] if self.fit else []
-        return CurveView.of(
-            self.cohort, self.cohort.ids.index(vessel_id), self.thresholds, analyses
-        )
+        fits = [self.fit] if self.fit else []
+        return CurveView.of(self.cohort, self.cohort.ids.index(vessel_id), self.thresholds, fits)
 
     def profiles(self, vessel_id: str) -> pd.DataFrame:
         """One curve's rows of `derivatives`."""
         row = np.array([self.view(vessel_id).curve])
-        return pd.concat(tables.derivatives_tables(self.analysis, 1, [row]), ignore_index=True)
+        return pd.concat(tables.derivatives_tables(self.required_fit, 1, [row]), ignore_index=True)
 
     def stent(
         self, vessel_id: str, segments: Sequence[tuple[float, float]] | None = None
@@ -164,14 +166,14 @@ class Result:
 
     def bootstrap(self, *, n_jobs: int = 1, progress: Progress | None = None) -> Bootstrap:
         """The bands of :func:`bootstrap`, which from then on are exported too."""
-        model, cohort = self.analysis.model, self.cohort
-        return self.analysis.recall(
-            "bands", lambda: bootstrap(model, cohort, n_jobs=n_jobs, progress=progress)
-        )
+        model, cohort = self.required_fit.model, self.cohort
+        resample = partial(bootstrap, model, cohort, n_jobs=n_jobs, progress=progress)
+        # They are small, and an export must never lose them.
+        return self.required_fit.recall("bands", None, resample, most=None)
 
     @property
     def bands(self) -> Bootstrap | None:
-        return self.fit.memory.get("bands") if self.fit else None
+        return self.fit.recalled("bands") if self.fit else None
 
     def cross_validate(
         self, *, n_jobs: int = 1, progress: Progress | None = None
@@ -181,20 +183,20 @@ class Result:
         def compute() -> CrossValidation:
             measures = self.measure().vessels if self.cohort.is_coronary else None
             return cross_validate(
-                self.cohort, self.analysis.model, measures, n_jobs=n_jobs, progress=progress
+                self.cohort, self.required_fit.model, measures, n_jobs=n_jobs, progress=progress
             )
 
-        return self.analysis.recall(("validation", *self.limits.values()), compute)
+        return self.required_fit.recall("validation", self._limits_key, compute)
 
     @property
     def is_validated(self) -> bool:
-        return ("validation", *self.limits.values()) in self.analysis.memory
+        return self.required_fit.recalled("validation", self._limits_key) is not None
 
     def compare_methods(
         self, methods: Sequence[str] = tuple(METHOD_TITLES), points: int | None = None
     ) -> MethodComparison:
         """With `points`, the methods see only so many of each curve's, and are judged by all."""
-        return MethodComparison.of(self.analysis, list(methods), points)
+        return MethodComparison.of(self.required_fit, list(methods), points)
 
     @cached_property
     def grouped(self) -> Cohort:
@@ -208,14 +210,15 @@ class Result:
     @property
     def measurement(self) -> Measurement:
         """Whether the groups were measured alike."""
-        return self.analysis.recall(
-            ("measurement", *self._grouping), lambda: measurement_of(self.cohort, self.design)
+        return self.required_fit.recall(
+            "measurement", self._grouping, lambda: measurement_of(self.cohort, self.design)
         )
 
     def compare_groups(self, progress: Progress | None = None) -> GroupComparison:
-        model = self.analysis.model
-        return self.analysis.recall(
-            ("groups", *self._grouping),
+        model = self.required_fit.model
+        return self.required_fit.recall(
+            "groups",
+            self._grouping,
             lambda: compare_by_design(
                 self.cohort, self.design, self.measurement, model, 0, progress
             ),
@@ -223,13 +226,13 @@ class Result:
 
     @property
     def is_compared(self) -> bool:
-        return ("groups", *self._grouping) in self.analysis.memory
+        return self.required_fit.recalled("groups", self._grouping) is not None
 
     @cached_property
     def score_tests(self) -> pd.DataFrame:
-        scores = self.analysis.scores
-        return self.analysis.recall(
-            ("tests", *self._grouping), lambda: score_tests(self.design, scores)
+        scores = self.required_fit.scores
+        return self.required_fit.recall(
+            "tests", self._grouping, lambda: score_tests(self.design, scores)
         )
 
     @cached_property
@@ -303,38 +306,66 @@ class Result:
             }
         return record | ({"thresholds": self.limits} if cohort.is_coronary else {})
 
-    def files(self, progress: Progress | None = None) -> Files:
-        """Each exported file's content, in pieces."""
-        files: Files = {}
-        if self.fit:
-            for name in ("scores", "eigenvalues", "eigenfunctions"):
-                files[f"{name}.csv"] = [to_csv(getattr(self, name))]
-            pieces = tables.derivatives_tables(self.fit, self._stride, progress=progress)
-            files["derivatives.csv"] = long_csv(pieces)
-        if self.bands:
-            files["bands.csv"] = [to_csv(tables.bands_table(self.analysis, self.bands))]
+    @property
+    def summary_tables(self) -> dict[str, pd.DataFrame]:
+        """By name, the exported tables that are short enough to read: all but the curves."""
         names = ["vessels", "lesions", "stenoses"] if self.cohort.is_coronary else []
         if self.treated.pairs:
             names.append("changes")
+        if self.fit:
+            names += ["scores", "eigenvalues"]
         if self.group_by:
-            names += GROUP_TABLES
-        for name in [*names, "notices"]:
-            files[f"{name}.csv"] = [to_csv(getattr(self, name))]
-        files["settings.json"] = [
-            json.dumps(self.settings, indent=2, default=np.generic.item).encode() + b"\n"
+            names += [name for name in GROUP_TABLES if name != "group_means"]
+        return {name: getattr(self, name) for name in [*names, "notices"]}
+
+    def workbook(self) -> bytes:
+        """As summary.xlsx."""
+        sheets = self.summary_tables
+        if self.treated.pairs:
+            sheets["agreement"] = self.treated.agreement
+        about = [
+            f"vesselslope {version('vesselslope')}",
+            self.cohort.origin,
+            self.cohort.composition,
+            self.summary,
         ]
-        return files
+        if is_sample(self.cohort):
+            about.append("Simulated data")
+        return to_workbook(sheets | {"about": pd.DataFrame({"about": list(filter(None, about))})})
+
+    def files(self, progress: Progress | None = None) -> Files:
+        """Each exported file's content, in pieces."""
+        exported = self.summary_tables
+        if self.fit:
+            exported["eigenfunctions"] = self.eigenfunctions
+        if self.bands:
+            exported["bands"] = tables.bands_table(self.required_fit, self.bands)
+        if self.group_by:
+            exported["group_means"] = self.group_means
+        files: Files = {f"{name}.csv": [to_csv(table)] for name, table in exported.items()}
+        if self.fit:
+            pieces = tables.derivatives_tables(self.fit, self._stride, progress=progress)
+            files["derivatives.csv"] = long_csv(pieces)
+        settings = json.dumps(self.settings, indent=2, default=np.generic.item)
+        return files | {
+            "summary.xlsx": [self.workbook()],
+            "settings.json": [f"{settings}\n".encode()],
+        }
 
     def export(self, folder: str | os.PathLike[str]) -> None:
         """Write the files that the command line writes."""
         write_files({Path(folder, name): pieces for name, pieces in self.files().items()})
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write the summary tables as one workbook, with a sheet for each."""
+        write_files({Path(path): [self.workbook()]})
 
     @property
     def summary(self) -> str:
         """The model in a line; empty if there is none."""
         if (model := self.model) is None:
             return ""
-        lined_up = f", lined up {ALIGNMENTS[model.align]}" * (model.align != "none")
+        lined_up = "" if model.align == "none" else f", lined up {ALIGNMENTS[model.align]}"
         return (
             f"{METHOD_TITLES[model.method]}, {ORDER_NAMES[model.order]}{lined_up}: "
             f"{counted(len(model.eigenvalues_), 'component')}, "
@@ -342,8 +373,8 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        noun = "simulated " * is_sample(self.cohort) + self.cohort.noun
-        scored = " scored against" * bool(self.fit and not self.fit.is_fitted) or ";"
+        noun = f"simulated {self.cohort.noun}" if is_sample(self.cohort) else self.cohort.noun
+        scored = " scored against" if self.fit and not self.fit.is_fitted else ";"
         return (
             f"Result({counted(len(self.cohort), noun)}{scored} {self.summary or 'measures only'})"
         )

@@ -1,7 +1,7 @@
 """A whole cohort smoothed feature by feature, once for any method, order, weights and K."""
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
+from functools import partial
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _FEWEST_POSITIONS = 4
 _SEGMENT_RANGE = (30, 80)
 _POINTS_PER_SEGMENT = 3
 _MOST_VISITS, _SEGMENTS_PER_VISIT = 10, 3
-_REMEMBERED_SETTINGS = 2  # for each cohort that is still in use
+_REMEMBERED_SETTINGS = 2  # each is about as large as the cohort
 
 
 @dataclass(frozen=True)
@@ -92,16 +92,14 @@ class SmoothedCohort:
         return fit_factors([feature.curves for feature in self.features])
 
 
-_Settings = tuple[FeatureSettings, ...]
-_remembered: WeakKeyDictionary[Cohort, dict[_Settings, SmoothedCohort]] = WeakKeyDictionary()
+def smooth_cohort(cohort: Cohort, settings: tuple[FeatureSettings, ...]) -> SmoothedCohort:
+    """Smooth each feature, or recall the result."""
+    smooth = partial(_smooth_features, cohort, settings)
+    return cohort.memory.recall("smoothing", settings, smooth, _REMEMBERED_SETTINGS)
 
 
 @one_thread()
-def smooth_cohort(cohort: Cohort, settings: _Settings) -> SmoothedCohort:
-    """Smooth each feature, or recall the result."""
-    known = dict(_remembered.get(cohort, {}))
-    if settings in known:
-        return known[settings]
+def _smooth_features(cohort: Cohort, settings: tuple[FeatureSettings, ...]) -> SmoothedCohort:
     if len(cohort) < FEWEST_CURVES:
         raise InputError(
             f"{cohort.origin}: components describe how {cohort.noun}s differ, and there "
@@ -109,13 +107,11 @@ def smooth_cohort(cohort: Cohort, settings: _Settings) -> SmoothedCohort:
             f"Use at least {FEWEST_CURVES}."
         )
     require_complete(cohort, cohort.domain == "own")
-    features = []
+    features, known = [], cohort.memory.known("smoothing")
     for index, feature in enumerate(cohort.features):
         same = [fit.features[index] for key, fit in known.items() if key[index] == settings[index]]
         features.append(same[0] if same else _smooth_feature(cohort, feature, settings[index]))
-    known[settings] = SmoothedCohort(features)
-    _remembered[cohort] = dict(list(known.items())[-_REMEMBERED_SETTINGS:])
-    return known[settings]
+    return SmoothedCohort(features)
 
 
 def require_complete(cohort: Cohort, own_domain: bool) -> None:

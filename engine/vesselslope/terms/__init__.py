@@ -1,7 +1,7 @@
 """Names, settings and errors. It loads no heavy library, so the command line can start at once."""
 
 from vesselslope.terms._cached import cached_property
-from vesselslope.terms._errors import counted, listing, unexpected
+from vesselslope.terms._errors import counted, failure_place, listing, unexpected
 from vesselslope.terms._indices import UNSTATED_PDPA, borrowed_note
 from vesselslope.terms._names import (
     ALIGNMENTS,
@@ -53,6 +53,7 @@ __all__ = [
     "cached_property",
     "counted",
     "describe",
+    "failure_place",
     "listing",
     "paper_settings",
     "unexpected",

@@ -35,11 +35,14 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def unexpected(error: Exception) -> str:
-    """Names the kind of error and where, but not its message, which could quote patient data."""
+def failure_place(error: Exception) -> str:
+    """The kind of error and where, but not its message, which could quote patient data."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    place = f"{Path(frame.filename).name}, line {frame.lineno}"
+    return f"{type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno}"
+
+
+def unexpected(error: Exception) -> str:
     return (
-        f"Something failed inside vesselslope ({type(error).__name__} in {place}). "
+        f"Something failed inside vesselslope ({failure_place(error)}). "
         "Try another method or setting, and please report this message."
     )

@@ -11,7 +11,7 @@ from streamlit.testing.v1 import AppTest
 
 import vesselslope as vs
 from support import ROOT, vessels, wavy_table
-from vesselslope.results._analysis import Analysis
+from vesselslope.results._cohort_fit import CohortFit
 from vesselslope.simulation._noisy import noisy_trial
 from vesselslope.smoothing import _smoothed_cohort
 from vesselslope_dashboard.resources import PACKAGE
@@ -267,7 +267,7 @@ def test_an_unexpected_error_shows_neither_a_traceback_nor_data(app, monkeypatch
     def fail(*_, **__):
         raise KeyError("a patient's name")
 
-    monkeypatch.setattr(Analysis, "profiles", fail)
+    monkeypatch.setattr(CohortFit, "profiles", fail)
     app.switch_page("views/vessel.py").run()
     assert not app.exception
     assert "KeyError" in app.error[0].value

@@ -14,7 +14,7 @@ from vesselslope.evaluation._cross_validation import WITH_TIMING, cross_validate
 from vesselslope.groups._design import design_for
 from vesselslope.groups._score_tests import score_tests
 from vesselslope.methods._registry import METHODS
-from vesselslope.results._analysis import Analysis
+from vesselslope.results._cohort_fit import CohortFit
 from vesselslope.simulation._lesion_shapes import simulate_other_cohort
 
 T = np.linspace(0, 1, 80)
@@ -44,7 +44,7 @@ def read(*tables):
 
 def test_a_lesion_scores_alike_wherever_it_lies_and_keeps_its_steepness(lined_up):
     cohort = read(vessel("a", 60, (18, 0.25)), vessel("b", 100, (70, 0.25)))
-    timing = Analysis.score(cohort, lined_up).timing
+    timing = CohortFit.score(cohort, lined_up).timing
     np.testing.assert_allclose(timing["lesion_position_mm"], [18, 70], atol=0.3)
     np.testing.assert_allclose(lined_up.warps(cohort)[:, 200] * [60, 100], [18, 70], atol=0.3)
     assert np.ptp(lined_up.transform(cohort)[:, 0]) < 0.1 * np.sqrt(lined_up.eigenvalues_[0])
@@ -59,13 +59,13 @@ def test_a_lesion_scores_alike_wherever_it_lies_and_keeps_its_steepness(lined_up
 def test_a_vessel_without_a_lesion_is_not_given_one(lined_up, steady):
     cohort = read(vessel("a", 80, steady=steady, noise=0.002))
     np.testing.assert_allclose(lined_up.warps(cohort)[0], lined_up.grid_, atol=1e-12)
-    assert np.isnan(Analysis.score(cohort, lined_up).timing["lesion_position_mm"]).all()
+    assert np.isnan(CohortFit.score(cohort, lined_up).timing["lesion_position_mm"]).all()
     assert lined_up.refit(cohort)[0, 1].min() / 80 > -steady - 0.005
 
 
 def test_a_lesion_at_the_very_start_is_not_spread_over_the_proximal_vessel(lined_up):
     cohort = read(vessel("a", 80, (1.5, 0.25)), vessel("b", 80, (30, 0.25)))
-    slopes = Analysis.score(cohort, lined_up).lined_up(np.arange(2), 1)[:, 1]
+    slopes = CohortFit.score(cohort, lined_up).lined_up(np.arange(2), 1)[:, 1]
     assert abs(slopes[0, :120]).max() < 0.15 * abs(slopes[0]).max()
     assert np.all(abs(lined_up.transform(cohort)) < 4 * np.sqrt(lined_up.eigenvalues_))
 

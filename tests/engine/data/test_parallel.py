@@ -1,5 +1,7 @@
 import io
 import os
+import subprocess
+import sys
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -73,3 +75,32 @@ def test_a_worker_prints_no_warning():
         return stream.getvalue()
 
     assert run_all([printed], 2, None) == [""]
+
+
+FORKING = """
+import multiprocessing
+from functools import partial
+from vesselslope.data._parallel import run_all
+
+def job(_=None):
+    assert run_all([partial(pow, 2, power) for power in range(5)], 2, None) == [1, 2, 4, 8, 16]
+
+if __name__ == "__main__":
+    job()
+    context = multiprocessing.get_context("fork")
+    child = context.Process(target=job)
+    child.start()
+    child.join(40)
+    code = child.exitcode
+    child.kill()
+    assert code == 0
+    with context.Pool(1) as pool:
+        pool.map_async(job, [0]).get(40)
+    job()
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
+def test_a_forked_child_does_not_wait_for_its_parent_s_workers(tmp_path):
+    (script := tmp_path / "forking.py").write_text(FORKING)
+    assert subprocess.run([sys.executable, script], timeout=120).returncode == 0

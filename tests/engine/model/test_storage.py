@@ -53,7 +53,9 @@ def test_models_in_format_1_still_open_and_score_alike(method):
     np.testing.assert_allclose(scores, expected.filter(like="score_"), atol=1e-7)
 
 
-@pytest.mark.parametrize("name", ["format_2_lesion", "format_2_elastic", "format_3_lesion"])
+@pytest.mark.parametrize(
+    "name", ["format_2_lesion", "format_2_elastic", "format_3_lesion", "format_4_lesion"]
+)
 def test_aligned_models_still_open_and_score_alike(name):
     """Never regenerate these files either."""
     model = vs.load_model(FIXTURES / f"{name}.json")

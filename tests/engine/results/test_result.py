@@ -1,10 +1,14 @@
 """The result object, and the ways into it."""
 
+import gc
 import io
 import json
+import pickle
+import weakref
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from sklearn.model_selection import cross_val_score
@@ -183,3 +187,30 @@ def test_what_a_result_returns_is_short_in_a_notebook():
     parts = [result.view(first), result.stent(first), result.compare_methods(["dmfpca", "direct"])]
     parts += [result.cross_validate(), vs.bootstrap(result.model, result.cohort, n_resamples=10)]
     assert [text for text in map(repr, parts) if len(text) > 500 or "np." in text] == []
+
+
+def test_the_workbook_holds_the_tables_with_text_as_text(tmp_path):
+    names = ["007", "=1+1", "μ − é", "<r><t>x</t></r>", "1e5", "https://a.invalid"]
+    table = vessels(6)
+    result = vs.analyze(table.assign(vessel_id=np.array(names)[table.vessel_id.factorize()[0]]))
+    result.to_excel(path := tmp_path / "summary.xlsx")
+    book = openpyxl.load_workbook(path)
+    assert book.sheetnames[:5] == ["vessels", "lesions", "stenoses", "scores", "eigenvalues"]
+    assert [cell.value for cell in book["scores"]["A"][1:]] == names
+    cells = [cell for sheet in book for row in sheet.rows for cell in row]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert not any(cell.hyperlink for cell in cells)
+    np.testing.assert_allclose(pd.read_excel(path, "scores").score_1, result.scores.score_1)
+
+
+def test_what_is_remembered_ends_with_the_cohort_and_is_not_copied():
+    cohort = vs.read_cohort(vessels(8))
+    result = vs.analyze(cohort, vs.DerivativeMFPCA(n_components=2, align="lesion"))
+    held = [result.measure(), result.compare_methods(["direct"]).fits["direct"]]
+    held += [*cohort.memory.known("smoothing").values(), *cohort.memory.known("alignment").values()]
+    assert result.measure() is held[0]
+    assert not pickle.loads(pickle.dumps(cohort)).memory.known("smoothing")
+    references = [weakref.ref(one) for one in held]
+    del cohort, result, held
+    gc.collect()
+    assert [reference() for reference in references] == [None] * 4

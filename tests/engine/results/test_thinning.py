@@ -42,7 +42,7 @@ def test_too_few_points_to_line_up_are_compared_unaligned():
     for points, align in ((20, "lesion"), (10, "none")):
         comparison = result.compare_methods(["direct"], points)
         assert comparison.reference.model.align == align
-        assert comparison.analyses["direct"].model.align == align
+        assert comparison.fits["direct"].model.align == align
 
 
 def test_the_advice_follows_the_errors(sample):
@@ -50,7 +50,7 @@ def test_the_advice_follows_the_errors(sample):
     for result, method in ((noisy, "joint"), (vs.analyze(sample), "dmfpca")):
         comparison = result.compare_methods(points=10)
         means = comparison.errors.groupby("method")["error_percent"].mean()
-        assert means[method] < 1.05 * means[list(comparison.analyses)].min()
+        assert means[method] < 1.05 * means[list(comparison.fits)].min()
         assert comparison.advice.method == method
         # Someone who uploads the thinned curves is told the same.
         assert recommend(result.model, comparison.cohort).method == method

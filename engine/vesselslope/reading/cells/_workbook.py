@@ -98,7 +98,7 @@ def _choose_sheets(
 def _read(book: CalamineWorkbook, name: str, scan: SheetScan, notices: Notices) -> Grid:
     source = str(scan.origin)
     if scan.unsaved:
-        others = f", nor have {len(scan.unsaved) - 1:,} more" * (len(scan.unsaved) > 1)
+        others = f", nor have {len(scan.unsaved) - 1:,} more" if len(scan.unsaved) > 1 else ""
         raise InputError(
             f"{source}, cell {cell_name(min(scan.unsaved))}: the formula has no saved value"
             f"{others}. To calculate them, {_CALCULATE}."

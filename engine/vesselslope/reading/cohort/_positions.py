@@ -161,7 +161,7 @@ def _travelled(series: Sequence[Series], options: ReadOptions, notices: Notices)
     for one, unit in zip(timed, units, strict=True):
         message = f"Converted {quote(one.axis.name)} from {unit or 's'} to mm, at {speed:g} mm/s."
         doubt = " If it is not in seconds, set the position unit in the reading options."
-        notices.add("converted", one.source, message + doubt * (not unit))
+        notices.add("converted", one.source, message if unit else message + doubt)
         in_seconds.append(replace(one, position=one.position * SECONDS_PER_UNIT[unit or "s"]))
     for one, seconds in zip(timed, _since_first(in_seconds), strict=True):
         converted[one] = replace(one, position=seconds * speed)

@@ -70,10 +70,11 @@ def sort_and_merge(
     roster.note_each("converted", np.flatnonzero(replicated), finding)
     for index in indices((copies + clashes > 0) & ~replicated):
         if index not in roster.excluded:
-            done = [f"merged {counted(copies[index], 'exact duplicate')}"] * bool(copies[index])
-            done += [f"averaged {counted(clashes[index], 'repeated position')}"] * bool(
-                clashes[index]
-            )
+            done = []
+            if copies[index]:
+                done.append(f"merged {counted(copies[index], 'exact duplicate')}")
+            if clashes[index]:
+                done.append(f"averaged {counted(clashes[index], 'repeated position')}")
             roster.note("converted", index, f"{' and '.join(done)} of {quote(feature)}")
 
     points, starts = points.where(~is_copy), np.flatnonzero(~same_place[~is_copy])

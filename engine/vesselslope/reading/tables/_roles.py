@@ -60,7 +60,8 @@ def _keep_best_of_each_role(table: Table, headings: list[Heading]) -> str:
         if heading.role == "id":
             # 'vessel' may hold LAD, LCX and RCA while 'id' tells the vessels apart, or counts rows.
             variety = count_distinct(table, [index])
-            variety *= not (is_long and variety == len(table.rows))
+            if is_long and variety == len(table.rows):
+                variety = 0
         return (
             heading.rank < 0,
             variety,

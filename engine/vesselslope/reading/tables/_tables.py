@@ -140,7 +140,7 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
         # Facts about vessels or patients, under headings that are not known.
         width = max(map(len, sample), default=0)
         keyed = (i for i, roles in enumerate(named) if roles & {"id", "patient"})
-        return next((i for i in keyed if len(sample[i]) >= max(width * bool(i), 2)), None)
+        return next((i for i in keyed if len(sample[i]) >= max(width if i else 0, 2)), None)
     width = max(len(cells) for cells in sample[first_data:])
     # A wide table's headings may be numbers themselves, in which case they look like data.
     if named[first_data]:
@@ -152,9 +152,15 @@ def _first_header(grid: Grid, rows: IntArray, options: ReadOptions) -> int | Non
     for index in wide_enough:
         if named[index] & {"id", "position"} or (named[index] and _are_units(sample[index + 1])):
             return index
-    # The rows between may be short ones, such as a person's facts before their visits.
-    is_above_data = wide_enough and all(numbers[wide_enough[-1] + 1 : first_data])
-    return wide_enough[-1] if is_above_data else first_data
+    # A row with few numbers may be data too, such as a person's age on a row before their visits.
+    ids = sample[first_data][:1]
+    while (
+        first_data - 2 in wide_enough
+        and numbers[first_data - 1]
+        and sample[first_data - 1][:1] == ids
+    ):
+        first_data -= 1
+    return first_data - 1 if first_data - 1 in wide_enough else first_data
 
 
 def _is_title(cells: list[str]) -> bool:

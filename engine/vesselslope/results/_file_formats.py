@@ -1,20 +1,27 @@
-"""Tables as files."""
+"""Tables as CSV, Excel and ZIP files."""
 
 import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from math import isfinite
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
+import xlsxwriter
 
 from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.terms._errors import InputError
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+# So that the same result always gives the same bytes.
+_NO_DATE = datetime(2000, 1, 1)
+_WIDEST = 60  # characters
 
 Files = dict[str, Iterable[bytes]]
 
@@ -36,6 +43,40 @@ def to_zip(files: Files) -> bytes:
 
 def to_csv(table: pd.DataFrame) -> bytes:
     return _without_formulas(table).to_csv(index=False, lineterminator="\n").encode()
+
+
+def to_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """Text is stored as text, so an id keeps its zeros and nothing is run as a formula."""
+    buffer = io.BytesIO()
+    # In memory, or each sheet would pass through a temporary file.
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        book.set_properties({"created": _NO_DATE})
+        bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+        for name, table in sheets.items():
+            sheet = book.add_worksheet(name)
+            sheet.freeze_panes(1, 1)
+            for column, (heading, values) in enumerate(table.items()):
+                longest = max(
+                    [len(str(one)) for one in values[:50] if isinstance(one, str)], default=0
+                )
+                sheet.set_column(
+                    column, column, min(max(longest, len(str(heading)), 8) + 2, _WIDEST)
+                )
+                _write_text(sheet, 0, column, str(heading), bold)
+                for row, value in enumerate(values.tolist(), start=1):
+                    if isinstance(value, str) and value:
+                        _write_text(sheet, row, column, value, text)
+                    elif isinstance(value, int | float) and isfinite(value):
+                        sheet.write_number(row, column, value)
+    return buffer.getvalue()
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    if text.startswith("<r>"):
+        # XlsxWriter would take it for its own markup and not escape it, unless it is in pieces.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)
 
 
 def long_csv(pieces: Iterable[pd.DataFrame]) -> Iterator[bytes]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from vesselslope.alignment._warps import NODES, Warps, rows_at
 from vesselslope.data._cohort import Cohort, Domain, Notice
+from vesselslope.data._memory import USUALLY_KEPT, Value
 from vesselslope.data._parallel import one_thread
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.evaluation._comparison import Recommendation, recommend
@@ -19,8 +20,6 @@ from vesselslope.terms._cached import cached_property
 from vesselslope.terms._quantities import POSITION_MM
 
 _MOST_AVERAGED = 40
-_MOST_RECALLED = 16
-_Recalled = TypeVar("_Recalled")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,54 +57,69 @@ class Profiles:
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
-    """The cohort may be the one that the model was fitted on, or a new one that it has scored."""
+class CohortFit:
+    """The part of a `Result` that needs components: a model, and a cohort's scores under it.
+
+    The cohort may be the one that the model was fitted on, or a new one that it has scored.
+    """
 
     cohort: Cohort
     model: DerivativeMFPCA
     scores: FloatArray
+    warps: Warps
     is_fitted: bool
-    memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    # Marks this fit's entries in the cohort's memory, without keeping the fit alive.
+    _mark: object = field(default_factory=object, init=False)
 
     @classmethod
-    def fit(cls, cohort: Cohort, model: DerivativeMFPCA, allow_fewer: bool = False) -> "Analysis":
+    def fit(cls, cohort: Cohort, model: DerivativeMFPCA, allow_fewer: bool = False) -> "CohortFit":
         fitted = fit_at_most(model, cohort) if allow_fewer else model.fit(cohort)
-        return cls(cohort, fitted, fitted.scores_, is_fitted=True)
+        aligned = fitted._align(cohort)
+        warps = aligned.warps if aligned else Warps.none(len(cohort))
+        return cls(cohort, fitted, fitted.scores_, warps, is_fitted=True)
 
     @classmethod
-    def score(cls, cohort: Cohort, model: DerivativeMFPCA) -> "Analysis":
+    def score(cls, cohort: Cohort, model: DerivativeMFPCA) -> "CohortFit":
         """Score new curves. Any points that had to be left out join the cohort's notices."""
         scorer, cohort = model._fitted.scorer, cohort.under_names(model.features_)
         left_out = tuple(Notice("excluded", finding) for finding in scorer.check(cohort))
         cohort = replace(cohort, notices=cohort.notices + left_out) if left_out else cohort
-        return cls(cohort, model, scorer.score(cohort), is_fitted=False)
+        return cls(cohort, model, *scorer.score(cohort), is_fitted=False)
 
-    def recall(self, key: Hashable, compute: Callable[[], _Recalled]) -> _Recalled:
-        """Computed once. The key may come from a user, so the memory is bounded."""
-        if key not in self.memory:
-            self.memory[key] = compute()
-            for oldest in [one for one in self.memory if one != "bands"][:-_MOST_RECALLED]:
-                del self.memory[oldest]
-        recalled: _Recalled = self.memory[key]
-        return recalled
+    def recall(
+        self,
+        kind: str,
+        key: Hashable,
+        compute: Callable[[], Value],
+        most: int | None = USUALLY_KEPT,
+    ) -> Value:
+        """As the cohort's memory does, for what depends on this fit too."""
+        return self.cohort.memory.recall(kind, (self._mark, key), compute, most)
 
-    def by_method(self, method: str, n_components: int | None = None) -> "Analysis":
+    def recalled(self, kind: str, key: Hashable = None) -> Any:
+        """None unless that has been worked out."""
+        return self.cohort.memory.known(kind).get((self._mark, key))
+
+    def by_method(self, method: str, n_components: int | None = None) -> "CohortFit":
         """The same cohort and settings under another method."""
         count = n_components or len(self.model.eigenvalues_)
         if (method, count) == (self.model.method, len(self.model.eigenvalues_)):
             return self
         model = clone(self.model).set_params(method=method, n_components=count)
-        return self.recall((method, count), lambda: Analysis.fit(self.cohort, model, True))
+        return self.recall(
+            "method", (method, count), lambda: CohortFit.fit(self.cohort, model, True)
+        )
 
     @cached_property
-    def unaligned(self) -> "Analysis":
-        return Analysis.fit(self.cohort, clone(self.model).set_params(align="none"), True)
+    def unaligned(self) -> "CohortFit":
+        return CohortFit.fit(self.cohort, clone(self.model).set_params(align="none"), True)
 
-    def thinned(self, n_points: int) -> "Analysis":
+    def thinned(self, n_points: int) -> "CohortFit":
         """The same settings, fitted to so many points of each curve."""
         return self.recall(
-            ("thinned", n_points),
-            lambda: Analysis.fit(self.cohort.thinned(n_points), clone(self.model), True),
+            "thinned",
+            n_points,
+            lambda: CohortFit.fit(self.cohort.thinned(n_points), clone(self.model), True),
         )
 
     @cached_property
@@ -143,19 +157,14 @@ class Analysis:
         return self.model._fitted.scorer.domain
 
     @cached_property
-    def warps(self) -> Warps:
-        aligned = self.model._align(self.cohort) if self.is_fitted else None
-        return aligned.warps if aligned else self.model._fitted.scorer.warps(self.cohort)
-
-    @cached_property
     def timing(self) -> dict[str, FloatArray]:
         """What alignment took out of the shapes: (N,) places and lengths in the file's unit."""
         if self.model.align != "lesion":
             return self.warps.timing
         start, length = self._domain.spans(self.cohort, self.cohort.lesion_feature or "")
-        unit = "_mm" * (self.cohort.position_name == POSITION_MM)
+        unit = "_mm" if self.cohort.position_name == POSITION_MM else ""
         return {
-            name + unit: length * values + start * name.endswith("position")
+            name + unit: length * values + (start if name.endswith("position") else 0)
             for name, values in self.warps.timing.items()
         }
 

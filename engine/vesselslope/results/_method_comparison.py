@@ -12,9 +12,9 @@ from vesselslope.data._types import FloatArray
 from vesselslope.evaluation._comparison import Recommendation
 from vesselslope.evaluation._signs import aligned_signs
 from vesselslope.model._parameters import whole_number
-from vesselslope.results._analysis import Analysis
+from vesselslope.results._cohort_fit import CohortFit
+from vesselslope.results._component_tables import scores_table
 from vesselslope.results._curve_view import CurveView
-from vesselslope.results._tables import scores_table
 from vesselslope.terms._thresholds import Thresholds
 
 POINTS_RANGE = (4, 1_000_000)
@@ -40,16 +40,16 @@ class MethodComparison:
         How many of each curve's were kept; None for all.
     """
 
-    analyses: dict[str, Analysis]
+    fits: dict[str, CohortFit]
     signs: dict[str, FloatArray]
-    reference: Analysis
+    reference: CohortFit
     points: int | None
 
     @classmethod
     def of(
-        cls, analysis: Analysis, methods: Sequence[str], points: int | None = None
+        cls, fit: CohortFit, methods: Sequence[str], points: int | None = None
     ) -> "MethodComparison":
-        whole = seen = analysis
+        whole = seen = fit
         if points is not None:
             points = whole_number("points", points, *POINTS_RANGE)
             if whole.model.align != "none" and points < FEWEST_POINTS:
@@ -57,10 +57,10 @@ class MethodComparison:
             seen = whole.thinned(points)
         fewest = min(seen.by_method(method).scores.shape[1] for method in methods)
         fewest = min(fewest, whole.scores.shape[1])
-        analyses = {method: seen.by_method(method, fewest) for method in methods}
+        fits = {method: seen.by_method(method, fewest) for method in methods}
         reference = whole.by_method(whole.model.method if points else methods[0], fewest)
-        signs = {name: aligned_signs(reference.model, one.model) for name, one in analyses.items()}
-        return cls(analyses, signs, reference, points)
+        signs = {name: aligned_signs(reference.model, one.model) for name, one in fits.items()}
+        return cls(fits, signs, reference, points)
 
     def __repr__(self) -> str:
         tables = [self.summary, self.errors] if self.points else [self.summary]
@@ -69,15 +69,15 @@ class MethodComparison:
     @property
     def cohort(self) -> Cohort:
         """As the methods saw it."""
-        return next(iter(self.analyses.values())).cohort
+        return next(iter(self.fits.values())).cohort
 
     def signed(self, method: str) -> FloatArray:
-        return self.analyses[method].scores * self.signs[method]
+        return self.fits[method].scores * self.signs[method]
 
     @property
     def scores(self) -> pd.DataFrame:
         """As scores.csv, with a row for each curve and method."""
-        tables = [scores_table(one, self.signed(name)) for name, one in self.analyses.items()]
+        tables = [scores_table(one, self.signed(name)) for name, one in self.fits.items()]
         table = pd.concat(tables, ignore_index=True)
         return table.assign(points_kept=self.points) if self.points else table
 
@@ -87,7 +87,7 @@ class MethodComparison:
         reference = self.reference.scores
         rows = [
             (name, k + 1, 100 * share, np.corrcoef(self.signed(name)[:, k], reference[:, k])[0, 1])
-            for name, one in self.analyses.items()
+            for name, one in self.fits.items()
             for k, share in enumerate(one.model.explained_variance_ratio_)
         ]
         return pd.DataFrame(
@@ -97,15 +97,14 @@ class MethodComparison:
     @property
     def errors(self) -> pd.DataFrame:
         """Each refit's RMISE, with the own derivatives from all points as the truth."""
-        key = ("errors", self.points, *self.analyses)
-        return self.reference.recall(key, self._errors).copy()
+        return self.reference.recall("errors", (self.points, *self.fits), self._errors).copy()
 
     def _errors(self) -> pd.DataFrame:
         n_curves = len(self.reference.cohort)
         rows = np.arange(0, n_curves, -(-n_curves // MOST_CURVES_JUDGED))
         truth, estimates = self.reference.profiles(rows), {}
-        for method, analysis in self.analyses.items():
-            profiles = analysis.profiles(rows)
+        for method, fit in self.fits.items():
+            profiles = fit.profiles(rows)
             estimates[method] = {feature: one.refit for feature, one in profiles.items()}
         if self.points:
             estimates[OWN] = {feature: one.own for feature, one in profiles.items()}
@@ -119,7 +118,7 @@ class MethodComparison:
 
     def view(self, curve: int, thresholds: Thresholds) -> CurveView:
         """One curve as the methods saw it, with their refits."""
-        view = CurveView.of(self.cohort, curve, thresholds, [*self.analyses.values()])
+        view = CurveView.of(self.cohort, curve, thresholds, [*self.fits.values()])
         if not self.points:
             return view
         return replace(view, all_points=self.reference.profiles(slice(curve, curve + 1)))
@@ -129,7 +128,7 @@ class MethodComparison:
         """For a thinned cohort it follows the measured errors."""
         if not self.points:
             return self.reference.advice
-        means = self.errors.groupby("method")["error_percent"].mean()[list(self.analyses)]
+        means = self.errors.groupby("method")["error_percent"].mean()[list(self.fits)]
         best = str(means.idxmin())
         if _DEFAULT in means and means[best] > _CLEARLY_BETTER * means[_DEFAULT]:
             reason = f"with {self.points} points, no method compared here refits clearly better"

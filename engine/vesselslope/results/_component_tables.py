@@ -1,4 +1,4 @@
-"""Results as tidy tables. Their columns are part of the public interface."""
+"""Scores, components and derivatives as tidy tables. Their columns are public."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -10,24 +10,24 @@ from vesselslope.data._cohort import Notice
 from vesselslope.data._parallel import Progress
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.evaluation._bootstrap import Bootstrap
-from vesselslope.results._analysis import Analysis
+from vesselslope.results._cohort_fit import CohortFit
 from vesselslope.terms._quantities import POSITION_MM
 
 _LIMITS = ("estimate", "lower", "upper")
 
 
-def scores_table(analysis: Analysis, scores: FloatArray) -> pd.DataFrame:
-    cohort, method = analysis.cohort, analysis.model.method
+def scores_table(fit: CohortFit, scores: FloatArray) -> pd.DataFrame:
+    cohort, method = fit.cohort, fit.model.method
     table = pd.DataFrame({"vessel_id": cohort.ids, "pattern": cohort.labels, "method": method})
     table[[f"score_{k + 1}" for k in range(scores.shape[1])]] = scores
     if any(cohort.patient_ids):
         table["patient_id"] = cohort.patient_ids
-    table = table.assign(**analysis.timing)
+    table = table.assign(**fit.timing)
     return table.assign(recording=cohort.recordings) if cohort.recordings else table
 
 
-def eigenvalues_table(analysis: Analysis) -> pd.DataFrame:
-    model = analysis.model
+def eigenvalues_table(fit: CohortFit) -> pd.DataFrame:
+    model = fit.model
     percent = 100 * model.explained_variance_ratio_
     shares = zip(model.features_, 100 * model.feature_shares_.T, strict=True)
     return pd.DataFrame(
@@ -42,9 +42,9 @@ def eigenvalues_table(analysis: Analysis) -> pd.DataFrame:
     )
 
 
-def eigenfunctions_table(analysis: Analysis) -> pd.DataFrame:
+def eigenfunctions_table(fit: CohortFit) -> pd.DataFrame:
     """Values are in the feature's unit, per whole length to the power of the order."""
-    model = analysis.model
+    model = fit.model
     component, feature, point = np.indices(model.eigenfunctions_.shape).reshape(3, -1)
     per = _per("length", model.order)
     return pd.DataFrame(
@@ -59,9 +59,9 @@ def eigenfunctions_table(analysis: Analysis) -> pd.DataFrame:
     )
 
 
-def bands_table(analysis: Analysis, bands: Bootstrap) -> pd.DataFrame:
+def bands_table(fit: CohortFit, bands: Bootstrap) -> pd.DataFrame:
     """The mean, the eigenfunctions and the eigenvalues, in the units of their own tables."""
-    shapes = eigenfunctions_table(analysis)[["component", "feature", "position_fraction"]]
+    shapes = eigenfunctions_table(fit)[["component", "feature", "position_fraction"]]
     numbers = pd.DataFrame({"component": np.arange(1, len(bands.corrected_eigenvalues) + 1)})
     parts = (
         ("mean", shapes[shapes["component"] == 1].drop(columns="component"), bands.mean),
@@ -76,20 +76,20 @@ def bands_table(analysis: Analysis, bands: Bootstrap) -> pd.DataFrame:
 
 
 def derivatives_tables(
-    analysis: Analysis,
+    fit: CohortFit,
     stride: int,
     blocks: Sequence[IntArray] = (),
     progress: Progress | None = None,
 ) -> Iterator[pd.DataFrame]:
     """One table in pieces. Values are in the feature's unit, per unit of the file's position."""
-    cohort, model = analysis.cohort, analysis.model
+    cohort, model = fit.cohort, fit.model
     in_mm = cohort.position_name == POSITION_MM
     per = _per("mm" if in_mm else "position_unit", model.order)
     ids, grid = np.array(cohort.ids, object), model.grid_[::stride]
-    for rows in blocks or analysis.blocks():
+    for rows in blocks or fit.blocks():
         if progress:
             progress(rows[0] / len(cohort))
-        for feature, profiles in analysis.profiles(rows).items():
+        for feature, profiles in fit.profiles(rows).items():
             arrays = {
                 POSITION_MM if in_mm else "position": profiles.position,
                 "smoothed": profiles.smooth,
