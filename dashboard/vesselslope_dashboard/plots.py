@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from vesselslope import InputError, Result
 from vesselslope.groups import GroupComparison
 from vesselslope_dashboard.figures.canvas import CONFIG, standalone
+from vesselslope_dashboard.figures.changes import agreement_figure
 from vesselslope_dashboard.figures.components import VIEWS, component_figure
 from vesselslope_dashboard.figures.groups import groups_figure
 from vesselslope_dashboard.figures.scores import scores_figure
@@ -17,7 +18,7 @@ from vesselslope_dashboard.figures.vessel import vessel_figure
 from vesselslope_dashboard.outputs.cohort_report import cohort_report
 from vesselslope_dashboard.outputs.vessel_report import vessel_report
 
-__all__ = ["CONFIG", "components", "groups", "report", "scores", "vessel"]
+__all__ = ["CONFIG", "agreement", "components", "groups", "report", "scores", "vessel"]
 
 
 def components(
@@ -48,6 +49,15 @@ def vessel(result: Result, vessel_id: str, stents: Sequence[tuple[float, float]]
 def groups(groups: GroupComparison) -> go.Figure:
     """The groups' mean derivatives, shaded where they differ."""
     return standalone(groups_figure(groups))
+
+
+def agreement(result: Result) -> go.Figure:
+    """The Bland–Altman plots of the predicted against the measured result of PCI."""
+    if not any(change.prediction for change in result.treated.changes.values()):
+        raise InputError(
+            f"{result.cohort.origin}: no vessel has a stent, and pullbacks before and after it."
+        )
+    return standalone(agreement_figure(result.treated))
 
 
 def report(result: Result, vessel_id: str | None = None) -> str:

@@ -94,7 +94,7 @@ def test_a_slow_download_survives_busy_neighbours_and_goes_with_its_data(visit, 
         neighbour.open(page)
     late = visitor.context.request.get(download.value.url)
     assert (late.status, late.body()) == (200, download.value.path().read_bytes())
-    assert len(pd.read_excel(io.BytesIO(late.body()), "vessels")) == 12
+    assert len(pd.read_excel(io.BytesIO(late.body()), "vessels", engine="openpyxl")) == 12
     visitor.page.keyboard.press("Escape")
     visitor.page.get_by_role("button", name="Clear my data").first.click()
     visitor.sees("simulated_cohort.csv")

@@ -10,7 +10,7 @@ import pytest
 from driver import Visitor
 
 import vesselslope as vs
-from support import vessels
+from support import SAMPLE, vessels
 from vesselslope.simulation._treated import simulate_treated_study
 from vesselslope_dashboard.cli.main import main
 
@@ -87,7 +87,8 @@ def test_from_one_vessel_to_its_lesion_a_stent_and_the_report(visit, tmp_path):
     visitor.page.goto(report.as_uri())
     visitor.page.locator(".scatterlayer .js-line").first.wait_for(state="attached")
     said = visitor.page.inner_text("body")
-    assert "Virtual stent at 20–30 mm: predicted QFR 0.97 (loss added back), 0.96 (flow" in said
+    # The drop is at 20–30 mm, and the lumen is within 7% of healthy from 19 to 31.
+    assert "Virtual stent at 19–31 mm: predicted QFR 0.97 (loss added back), 0.96 (flow" in said
     assert f"vesselslope {vs.__version__}" in said
     assert visitor.requests == [report.as_uri()]
     assert len(re.findall(rb"/Type\s*/Page\b", visitor.page.pdf(prefer_css_page_size=True))) <= 2
@@ -108,9 +109,9 @@ def test_a_row_of_the_list_opens_its_vessel(visit):
 
 def test_real_ultrasound_export_through_the_mapping_step(visit, real_data):
     visitor = visit()
-    visitor.upload(real_data / "raw" / "ivus_prestent.csv", then="The upload was not used")
-    visitor.main.get_by_text("Open the reading options").click()
-    visitor.sees("What each column is")
+    visitor.upload(real_data / "raw" / "ivus_prestent.csv", then="2 recordings")
+    visitor.open("Data")
+    visitor.sees("2 recordings (D, S) of 1 vessel")
     visitor.choose("Keep only rows where", "phase is D")
     visitor.page.keyboard.press("Escape")
     visitor.choose("Position unit", "mm")
@@ -188,11 +189,13 @@ def test_moving_a_stent_sends_only_its_panel_and_its_chart(visit):
     visitor.choose("Vessel", "SIM-004")
     visitor.sees("0.38 at 38 mm")
     visitor.main.get_by_text("Virtual stent").click()
-    visitor.sees("Length: 10.5 mm")
+    ((start, end),) = vs.analyze(SAMPLE).stent("SIM-004").segments
+    length = (np.ceil(2 * end) - np.floor(2 * start)) / 2
+    visitor.sees(f"Length: {length:g} mm")
     assert any(b"Worst stenosis" in frame for frame in frames)
     frames.clear()
     visitor.nudge("Segment 1", "ArrowRight")
-    visitor.sees("Length: 10 mm")
+    visitor.sees(f"Length: {length - 0.5:g} mm")
     sent = b"".join(frames)
     assert b"After stenting" in sent
     assert not any(text in sent for text in (b"Worst stenosis", b"Upload", b"SD from the mean"))

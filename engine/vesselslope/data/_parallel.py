@@ -28,17 +28,17 @@ _pools: dict[int, ProcessPoolExecutor] = {}
 _pools_lock = threading.Lock()
 _limits: list[Any] = []
 _limits_lock = threading.Lock()
+_is_forked = False
 
 
-def _start_afresh_after_fork() -> None:
+def _note_fork() -> None:
     """A forked child has copies of the pools and locks, but not the threads that serve them."""
-    global _pools_lock, _limits_lock
-    _pools.clear()
-    _pools_lock, _limits_lock = threading.Lock(), threading.Lock()
+    global _is_forked, _limits_lock
+    _is_forked, _limits_lock = True, threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_start_afresh_after_fork)
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 @contextmanager
@@ -92,8 +92,8 @@ def _in_order(
 ) -> Generator[Result, None, None]:
     """Jobs share the workers. Each queues a few tasks at a time, so that they take turns, and
     one that is abandoned withdraws its own tasks and no others."""
-    # A daemon, such as a worker of the caller's own pool, may not start processes.
-    if n_workers == 1 or multiprocessing.current_process().daemon:
+    # A forked child would wait for its parent's workers, and a daemon may not start any.
+    if n_workers == 1 or _is_forked or multiprocessing.current_process().daemon:
         yield from map(_run, tasks)
         return
     with _pools_lock:

@@ -1,6 +1,7 @@
 """The page's command line and Python give its ZIP again, and `plots` its figures."""
 
 import io
+import re
 import shlex
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import vesselslope as vs
-from support import vessels, wavy_table
+from support import ROOT, vessels, wavy_table
 from vesselslope.results import to_zip
 from vesselslope_dashboard import plots
 from vesselslope_dashboard.cli.main import main
@@ -84,3 +85,24 @@ def test_plots_draws_a_result():
 def test_light_entry_points_stay_light(code, unloaded):
     check = f"{code}; import sys; print({unloaded!r} in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "False"
+
+
+def test_plots_draws_predicted_against_measured():
+    result = vs.analyze(ROOT / "sample_data" / "simulated_before_after.csv")
+    errors = result.changes.predicted_added_back - result.changes.distal_after
+    figure = plots.agreement(result)
+    assert figure.data[0].y == pytest.approx(errors.tolist())
+    assert figure.layout.shapes[0].y0 == pytest.approx(errors.mean())
+    assert {"pre", "post", "Predicted"} <= {
+        one.name for one in plots.vessel(result, "SIM-002/pre").data
+    }
+    with pytest.raises(vs.InputError, match="no vessel has a stent"):
+        plots.agreement(vs.analyze(vessels(1)))
+
+
+def test_a_vessel_s_report_names_no_other_that_was_overruled():
+    result = vs.analyze(
+        vessels(6), exclude="SIM-005", crop={"SIM-002": (5, 45), "SIM-004": (5, 45)}
+    )
+    assert set(re.findall(r"SIM-00\d", plots.report(result, "SIM-002"))) == {"SIM-002"}
+    assert "SIM-005" in plots.report(result)

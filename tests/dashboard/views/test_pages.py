@@ -241,7 +241,7 @@ def test_no_widget_repeats_work_that_it_does_not_affect(app, monkeypatch):
 def test_remembered_results_are_bounded(app):
     for k in range(1, 13):
         app.slider(key="k").set_value(k).run()
-    assert len(space(app).dataset._memory["result"]) == 8
+    assert len(space(app).cohort.memory.known("result")) == 8
 
 
 def test_the_vessel_page_shows_the_engine_s_measures_whatever_the_model(app, sample):

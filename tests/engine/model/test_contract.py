@@ -169,7 +169,8 @@ def test_awkward_designs_still_recover_the_slopes(method, case):
 )
 def test_data_without_components_get_a_message(method, change, n_components, message):
     with pytest.raises(vs.InputError, match=message):
-        fit(change(wavy_table(8)), method, n_components)
+        cohort = vs.read_cohort(change(wavy_table(8)), "common", columns={"b": "feature"})
+        vs.DerivativeMFPCA(method, n_components).fit(cohort)
 
 
 def test_points_outside_the_fitted_domain_are_reported(method):

@@ -200,7 +200,9 @@ def test_the_workbook_holds_the_tables_with_text_as_text(tmp_path):
     cells = [cell for sheet in book for row in sheet.rows for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
     assert not any(cell.hyperlink for cell in cells)
-    np.testing.assert_allclose(pd.read_excel(path, "scores").score_1, result.scores.score_1)
+    np.testing.assert_allclose(
+        pd.read_excel(path, "scores", engine="openpyxl").score_1, result.scores.score_1
+    )
 
 
 def test_what_is_remembered_ends_with_the_cohort_and_is_not_copied():

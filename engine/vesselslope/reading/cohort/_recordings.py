@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from vesselslope.data._cohort import Cohort
 from vesselslope.reading._notices import Notices
+from vesselslope.reading.cells._grid import plain_text
 from vesselslope.reading.cells._names import fold, names_a_run, recognise, split_feature
 from vesselslope.reading.cells._times import are_times, parse_times
 from vesselslope.reading.points._extract import Extract
@@ -96,7 +97,10 @@ def _paired(cohort: Cohort) -> tuple[list[str], list[str]]:
         if usual_order(words) or _by_date(sorted(set(words)), cohort.options):
             ways.append(([part[1] or cohort.noun for part in parts if part], words))
     chosen = {fold(name) for name, role in cohort.options.columns.items() if role == RECORDING}
-    facts = {str(name): values.fillna("").astype(str) for name, values in cohort.covariates.items()}
+    facts = {
+        str(name): values.astype(object).fillna("").map(plain_text)
+        for name, values in cohort.covariates.items()
+    }
     arteries = [values for name, values in facts.items() if recognise(name).role == "id"]
     for name, values in facts.items():
         # A patient's two pullbacks may be of different arteries, unless something says otherwise.

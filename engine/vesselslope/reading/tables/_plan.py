@@ -232,9 +232,17 @@ def _features(table: Table, headings: Sequence[Heading]) -> list[int]:
         and headings[index].key not in BOOKKEEPING
         and not numbers_replicates(table, headings, index)
         and is_numeric(table, index)
-        and not (having(headings, *CURVE_ROLES) and is_fixed(table, index, curves))
     ]
-    return [index for index in numeric if not counts_rows(table, index, curves)] or numeric
+    varying = [
+        index
+        for index in numeric
+        if not (having(headings, *CURVE_ROLES) and is_fixed(table, index, curves))
+    ]
+    measured = [index for index in varying if not counts_rows(table, index, curves)]
+    # Where nothing else is left, it is better to say what is wrong with these.
+    return (
+        measured or varying or [index for index in numeric if count_distinct(table, [index]) == 1]
+    )
 
 
 def no_position(table: Table, headings: Sequence[Heading]) -> str:
