@@ -31,8 +31,8 @@ class Predictor:
             shared = shared_parts(self.loadings, data)
             baselines = [mean + part for mean, part in zip(self.means, shared, strict=True)]
         return [
-            baseline + departures_under(prior, one.minus(baseline))
-            for one, baseline, prior in zip(data, baselines, self.priors, strict=True)
+            baseline + departures_under(prior, products.minus(baseline))
+            for products, baseline, prior in zip(data, baselines, self.priors, strict=True)
         ]
 
 
@@ -50,7 +50,7 @@ class PredictedCurves:
 
 
 def pspline_smoother(features: Sequence[SmoothedFeature]) -> Predictor:
-    """Smooths each curve by itself, about the pooled mean."""
+    """The predictor of own smooths: each curve's P-spline, adaptive unless the user set λ."""
     means, priors = zip(*(feature.curves.own_smoother() for feature in features), strict=True)
     return Predictor(list(means), list(priors))
 

@@ -12,6 +12,7 @@ from vesselslope.smoothing._basis import Basis, derivative_frame
 class DerivativeSpace:
     """The paper's Hilbert space, for derivatives of one order.
 
+    The coordinates are orthonormal, so an integral of a product is a dot product.
     C is the number of spline coefficients over all features, and D the number of coordinates.
 
     Attributes

@@ -16,7 +16,8 @@ EXPANSION_SHARE = 0.999
 _LEAST_EIGENVALUE_SHARE = 1e-9
 # Likewise for a feature's derivative variance, as a share of the variance of its values.
 _LEAST_VARIANCE_SHARE = 1e-12
-_SHARED_SHAPES = 3
+# A feature's texture is its variance beyond this many of its own principal components.
+_LESION_COMPONENTS = 3
 
 
 Choices = dict[str, int | list[int]]
@@ -31,7 +32,7 @@ class Problem:
     weights : (P,) or None
         None asks for balanced weights.
     fewest_components, n_expansion
-        For a method that truncates an intermediate expansion.
+        The fewest terms that an intermediate expansion may keep, and DMKL's L if the user set it.
     discounts_texture
         Whether balanced weights give less to a feature that varies in many unrelated ways.
     """
@@ -106,11 +107,12 @@ def weigh_features(problem: Problem, curves: PredictedCurves) -> Weighting:
     if not problem.discounts_texture:
         return Weighting(1 / variances, variances)
     # Once lesions are lined up, a few shapes describe them. The rest is each curve's own texture.
-    shared = np.empty(len(variances))
+    lesion_shares = np.empty(len(variances))
     for index in range(len(variances)):
         covariance = np.cov(derivatives[:, problem.space.feature_of == index], rowvar=False)
-        shared[index] = np.linalg.eigvalsh(covariance)[-_SHARED_SHAPES:].sum() / variances[index]
-    return Weighting((shared / shared.max()) ** 2 / variances, variances)
+        leading = np.linalg.eigvalsh(covariance)[-_LESION_COMPONENTS:]
+        lesion_shares[index] = leading.sum() / variances[index]
+    return Weighting((lesion_shares / lesion_shares.max()) ** 2 / variances, variances)
 
 
 def mfpca(

@@ -11,7 +11,7 @@ _UNDERSMOOTHING = 0.5
 
 
 def direct(problem: Problem) -> Decomposition:
-    # Step 1: each curve's own derivative.
+    # Step 1: each curve's derivative, from the cohort's P-spline and not the adaptive own smooth.
     means, precisions, coefficients = [], [], []
     for feature in problem.features:
         fits = feature.curves

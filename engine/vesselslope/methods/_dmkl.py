@@ -28,7 +28,8 @@ def dmkl(problem: Problem) -> Decomposition:
     derivatives = coefficients @ space.from_coefficients
 
     # Step 4: sum L terms. The paper takes L = K, which loses the last component, because a term
-    # that is small in the curves can be large in their derivatives. So count by the latter.
+    # that is small in the curves can be large in their derivatives. So L is counted by each term's
+    # derivative variance.
     term_variances = expansion.eigenvalues * (space.by_feature(derivatives**2) @ weighting.weights)
     n_terms = problem.n_expansion or max(
         count_for_share(term_variances, EXPANSION_SHARE * weighting.total_variance),

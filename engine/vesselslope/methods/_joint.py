@@ -14,11 +14,11 @@ from vesselslope.decomposition._steps import (
 
 def joint(problem: Problem) -> Decomposition:
     # Step 1: latent factors shared by the features, and each curve's prediction from all of them.
-    fit, bases = problem.smoothed.factors, problem.space.bases
+    fit = problem.smoothed.factors
     predictor = Predictor(
-        [np.zeros(basis.size) for basis in bases],  # the loadings include the mean
-        fit.leftover_precisions,
-        fit.features,
+        means=[np.zeros(basis.size) for basis in problem.space.bases],  # the loadings hold the mean
+        priors=fit.leftover_precisions,
+        loadings=fit.features,
     )
     curves = PredictedCurves(predictor, np.hstack(fit.coefficients))
 

@@ -24,22 +24,24 @@ class SharedAxis:
         "file" if `position` is in the file's unit. It is "relative", a percentage, if the curves
         have different lengths, and "lesion" if it says only where a point lies against the lesions.
         It is "from lesion" if it is the distance from the main one, in the file's unit.
+    is_per_length
+        Whether a derivative, once divided by `length`, is per whole curve and not per file unit.
     """
 
     position: FloatArray
     length: float
     kind: Literal["file", "relative", "lesion", "from lesion"]
     is_aligned: bool
-    # Whether a derivative that is so divided is per whole length, and not per unit of the file.
     is_per_length: bool = False
 
 
 def shared_axis(
     cohort: Cohort, feature: str, domain: Domain, aligner: Aligner | None, grid: FloatArray
 ) -> SharedAxis:
+    is_aligned = aligner is not None
     if isinstance(aligner, LesionAligner):
-        return SharedAxis(100 * grid, aligner.length, "lesion", True)
+        return SharedAxis(100 * grid, aligner.length, "lesion", is_aligned)
     start, length = domain.spans(cohort, feature)
     if max(np.ptp(start), np.ptp(length)) > 1e-9 * length[0]:
-        return SharedAxis(100 * grid, 1.0, "relative", aligner is not None, True)
-    return SharedAxis(start[0] + length[0] * grid, length[0], "file", aligner is not None)
+        return SharedAxis(100 * grid, 1.0, "relative", is_aligned, is_per_length=True)
+    return SharedAxis(start[0] + length[0] * grid, length[0], "file", is_aligned)

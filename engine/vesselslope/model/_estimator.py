@@ -61,6 +61,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     method : {"dmfpca", "dmkl", "direct", "joint"}
+        Algorithms 1 to 3 of Zhu et al., or latent factors that all the features share.
     n_components : int or float
         K, or the share of the total variance to reach.
     order : {0, 1, 2}
@@ -150,21 +151,14 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                     f"{cohort.origin}: the points are too few or too bunched to determine smooth "
                     "curves. Try another method or smoothing, or leave out the sparsest feature."
                 ) from None
-            aligned, n_kept = self._align(cohort), self._count_components(cohort, result, wanted)
-            self._adopt(
-                Fitted.of(
-                    cohort,
-                    self._smooth(cohort),
-                    aligned.aligner if aligned else None,
-                    problem,
-                    result,
-                    n_kept,
-                ),
-                n_grid,
-            )
+            # The cohort caches its smoothing and alignment, so neither is computed again here.
+            smoothed, aligned = self._smooth(cohort), self._align(cohort)
+            aligner = aligned.aligner if aligned else None
+            n_kept = self._count_components(cohort, result, wanted)
+            self._set_fitted(Fitted.of(cohort, smoothed, aligner, problem, result, n_kept), n_grid)
             self.scores_ = result.curves.centred @ self._fitted.scorer.to_scores
             self._fingerprint = cohort.fingerprint
-        for feature in self._smooth(cohort).features:
+        for feature in smoothed.features:
             if feature.curves.is_all_noise and self.order:
                 warnings.warn(all_noise(feature.name), stacklevel=2)
         if not self.converged_:
@@ -204,9 +198,10 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         The bands allow for noise and for what may happen between points, but not for the mean's
         own error.
         """
-        cohort, fitted = self._checked(X), self._fitted
+        cohort = self._checked(X)
+        fitted = self._fitted
         curves = fitted.scorer.own_curves(cohort, fitted.scorer.points(cohort))
-        estimate = np.stack([one.at(self.grid_, fitted.scorer.order) for one in curves], axis=1)
+        estimate = np.stack([own.at(self.grid_, fitted.scorer.order) for own in curves], axis=1)
         return Band.around(estimate, BAND_REACH * fitted.own_errors(curves, self.grid_))
 
     def refit(self, X: Cohort) -> FloatArray:
@@ -232,7 +227,7 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         else:
             path.write(text)
 
-    def _adopt(self, fitted: Fitted, n_grid: int) -> None:
+    def _set_fitted(self, fitted: Fitted, n_grid: int) -> None:
         scorer, space = fitted.scorer, fitted.space
         self._fitted = fitted
         self._fitted_parameters = {
@@ -248,7 +243,8 @@ class DerivativeMFPCA(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.explained_variance_ratio_ = fitted.eigenvalues / fitted.weighting.total_variance
         self.feature_shares_ = space.by_feature(fitted.eigenfunctions**2) * self.weights_
         self.smoothing_ = fitted.smoothing
-        self.converged_, self.n_curves_ = fitted.converged, fitted.n_curves
+        self.converged_ = fitted.converged
+        self.n_curves_ = fitted.n_curves
 
     def _checked(self, data: Cohort) -> Cohort:
         check_is_fitted(self)
@@ -340,5 +336,5 @@ def load_model(path: str | os.PathLike[str] | IO[Any]) -> DerivativeMFPCA:
     if set(parameters) - set(model.get_params()) or parameters.get("method") not in list(METHODS):
         raise InputError(f"{name}: the model uses settings unknown here. Update vesselslope.")
     model.set_params(**parameters)
-    model._adopt(fitted, check.whole_number("n_grid", model.n_grid, *check.GRID_RANGE))
+    model._set_fitted(fitted, check.whole_number("n_grid", model.n_grid, *check.GRID_RANGE))
     return model

@@ -26,6 +26,8 @@ class Fitted:
 
     Attributes
     ----------
+    next_eigenvalue
+        The (K + 1)-th, or 0. It shows whether the last component is distinct from the next.
     eigenfunctions : (K, D)
         In the coordinates of the derivative space.
     smoothing
@@ -52,23 +54,27 @@ class Fitted:
         result: Decomposition,
         n_kept: int,
     ) -> "Fitted":
-        shapes, signs = result.components.eigenfunctions[:n_kept], np.ones(n_kept)
+        """`own` is the cohort smoothed before any alignment, and `problem` holds it after."""
+        eigenfunctions = result.components.eigenfunctions[:n_kept]
+        signs = np.ones(n_kept)
         if isinstance(aligner, LesionAligner):
-            drawn = problem.space.evaluate(shapes, NODES)[:, cohort.features.index(aligner.feature)]
-            signs = aligner.worsening(drawn, problem.space.order)
+            # A higher score is to mean a worse lesion.
+            on_nodes = problem.space.evaluate(eigenfunctions, NODES)
+            lesion_feature = cohort.features.index(aligner.feature)
+            signs = aligner.worsening(on_nodes[:, lesion_feature], problem.space.order)
         scorer = Scorer(
-            list(cohort.features),
-            Domain.of(cohort),
-            list(problem.space.bases),
-            np.array([feature.offset for feature in own.features]),
-            np.array([feature.noise_range for feature in own.features]),
-            np.array([feature.length for feature in own.features]),
-            pspline_smoother(own.features),
-            aligner,
-            problem.space.order,
-            result.curves.predictor,
-            result.curves.coefficients.mean(axis=0),
-            result.components.to_scores[:, :n_kept] * signs,
+            features=list(cohort.features),
+            domain=Domain.of(cohort),
+            bases=list(problem.space.bases),
+            offsets=np.array([feature.offset for feature in own.features]),
+            noise_ranges=np.array([feature.noise_range for feature in own.features]),
+            lengths=np.array([feature.length for feature in own.features]),
+            smoother=pspline_smoother(own.features),
+            aligner=aligner,
+            order=problem.space.order,
+            predictor=result.curves.predictor,
+            centre=result.curves.coefficients.mean(axis=0),
+            to_scores=result.components.to_scores[:, :n_kept] * signs,
         )
         smoothing = {
             feature.name: {
@@ -88,7 +94,7 @@ class Fitted:
             scorer,
             result.components.eigenvalues[:n_kept],
             float(np.append(result.components.eigenvalues, 0)[n_kept]),
-            shapes * signs[:, None],
+            eigenfunctions * signs[:, None],
             result.weighting,
             smoothing,
             result.choices,

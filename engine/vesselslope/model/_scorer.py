@@ -32,6 +32,8 @@ class Scorer:
         Taken off each feature's values first.
     noise_ranges, lengths : (P,)
         Of the noise, 0 if it is independent, and of the median curve. In the file's unit.
+    smoother, predictor
+        One gives own smooths, for alignment and bands. The other is the method's, for scores.
     centre : (C,)
         The fitted curves' average coefficients.
     to_scores : (C, K)
@@ -57,7 +59,7 @@ class Scorer:
         if self.aligner:
             curves = self.own_curves(cohort, units)
             warps = self.aligner.warps(cohort, curves)
-            units = [warps.carry(one, self.order) for one in curves]
+            units = [warps.carry(own, self.order) for own in curves]
         else:
             warps = Warps.none(len(cohort))
         coefficients = np.hstack(self.predictor.predict(self.reduce(units, self.predictor)))
@@ -75,7 +77,7 @@ class Scorer:
         for feature, length in zip(self.features, self.lengths, strict=True):
             unit = UnitPoints.of(cohort, feature, self.domain)
             if cohort.position_name != self.domain.position_name:
-                # The unit may be another, so the noise's range goes by the usual curve's length.
+                # The unit may differ from that of the noise's range, so use the median length.
                 unit = replace(unit, position=unit.points.position * length)
             units.append(unit.where(~_outside(unit.points)))
         return units

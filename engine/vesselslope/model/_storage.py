@@ -90,10 +90,8 @@ def from_json(text: str | bytes, name: str) -> tuple[dict[str, Any], Fitted]:
 
 def _from_1(model: dict[str, Any]) -> dict[str, Any]:
     """Format 1 knew only independent noise, and no alignment."""
-    zeros, parameters = (
-        [0.0] * len(model["features"]),
-        model["parameters"] | {"noise": "independent"},
-    )
+    zeros = [0.0] * len(model["features"])
+    parameters = model["parameters"] | {"noise": "independent"}
     return model | {
         "noise_ranges": zeros,
         "lengths": zeros,
@@ -108,8 +106,12 @@ def _checksum(model: object) -> str:
 
 def _predictor_fields(predictor: Predictor) -> dict[str, object]:
     loadings = [
-        {"functions": one.functions, "variances": one.variance_bands, "noise": one.noise_variance}
-        for one in predictor.loadings
+        {
+            "functions": feature.functions,
+            "variances": feature.variance_bands,
+            "noise": feature.noise_variance,
+        }
+        for feature in predictor.loadings
     ]
     priors = [_prior_fields(prior) for prior in predictor.priors]
     return {"means": predictor.means, "precisions": priors, "loadings": loadings}
@@ -181,12 +183,14 @@ def _fitted(model: dict[str, Any]) -> Fitted:
     own_sizes = [len(mean) for mean in model["smoother"]["means"]]
     own_sizes = [check.whole_number("n_basis", size, *check.BASIS_RANGE) for size in own_sizes]
     order = check.whole_number("order", model["order"], 0, 2)
-    n_features, n_kept, n_coefficients = len(features), len(model["eigenvalues"]), sum(sizes)
+    n_features, n_coefficients = len(features), sum(sizes)
+    n_kept = len(model["eigenvalues"])
     ranges = model["pooled_ranges"]
     if ranges is not None:
         ranges = {name: (float(ranges[name][0]), float(ranges[name][1])) for name in features}
     noise_ranges = _array(model["noise_ranges"], n_features)
-    widths = [DEGREE + 1 + NOISE_REACH * bool(one) for one in noise_ranges]
+    # Whitening correlated noise widens the bands of X'X.
+    widths = [DEGREE + 1 + (NOISE_REACH if noise_range else 0) for noise_range in noise_ranges]
     scorer = Scorer(
         features,
         Domain(str(model["position_name"]), ranges),
@@ -220,15 +224,15 @@ def _predictor(fields: dict[str, Any], sizes: list[int], widths: list[int]) -> P
         n_functions = len(fields["loadings"][0]["functions"][0])
         loadings = [
             FeatureLoadings(
-                _array(one["functions"], size, n_functions),
-                _array(one["variances"], size, width, n_functions),
-                float(one["noise"]),
+                _array(stored["functions"], size, n_functions),
+                _array(stored["variances"], size, width, n_functions),
+                float(stored["noise"]),
             )
-            for one, size, width in zip(fields["loadings"], sizes, widths, strict=True)
+            for stored, size, width in zip(fields["loadings"], sizes, widths, strict=True)
         ]
     return Predictor(
         [_array(mean, size) for mean, size in zip(fields["means"], sizes, strict=True)],
-        [_prior(one, size) for one, size in zip(fields["precisions"], sizes, strict=True)],
+        [_prior(stored, size) for stored, size in zip(fields["precisions"], sizes, strict=True)],
         loadings,
     )
 

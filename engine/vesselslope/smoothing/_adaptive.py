@@ -48,7 +48,7 @@ def own_basis(basis: Basis) -> Basis:
 
 @dataclass(frozen=True, eq=False)
 class _LocalFit:
-    """Some curves' fits, and the priors that they arrived at.
+    """Some curves' fits, and the variances that they estimated.
 
     Attributes
     ----------
@@ -67,7 +67,7 @@ class _LocalFit:
 
 @dataclass(frozen=True, eq=False)
 class AdaptivePrior:
-    """What the curves share.
+    """The cohort's settings, from which each curve estimates a penalty of its own.
 
     Attributes
     ----------
@@ -93,18 +93,18 @@ class AdaptivePrior:
     def for_errors(self, residuals: CrossProducts) -> tuple[FloatArray, FloatArray]:
         """(N, B, B) the precisions that the fits' errors follow from, and (N,) the noise variances.
 
-        A stretch that looks flat may only be poorly seen. Where a curve says little, b stays near
-        1 / charge, so adding (charge b)² gives it the cohort's variance back. For a curve that is
-        clearly flat away from its lesions, that adds next to nothing.
+        A stretch that looks flat may only be poorly observed, so (charge b)² is added to each v.
+        With little data b stays near 1 / charge, and this restores the cohort's variance of 1. In
+        a curve that is clearly flat away from its lesions, b is small and it adds almost nothing.
         """
         fit = self._adapt(residuals.minus(self._shared_part(residuals)))
-        doubt = (_CHARGE * np.minimum(fit.usual, 1)) ** 2
-        weights = fit.noise / self.noise_variance / (fit.variances + doubt)
+        added_variance = (_CHARGE * np.minimum(fit.usual, 1)) ** 2
+        weights = fit.noise / self.noise_variance / (fit.variances + added_variance)
         bands = self._precision_bands(weights, residuals.width).transpose(2, 0, 1)
-        return np.array([with_shapes(one, self.shapes) for one in unband(bands)]), fit.noise
+        return np.array([with_shapes(matrix, self.shapes) for matrix in unband(bands)]), fit.noise
 
     def _shared_part(self, residuals: CrossProducts) -> FloatArray:
-        """(N, B) Under the precision Q of the P-spline plus shapes S, a fit c has scores S Q c."""
+        """(N, B) the shapes' part of each fit c, which is S'S Q c if Q includes the shapes S."""
         if not len(self.shapes):
             return np.zeros_like(residuals.projections)
         precision = with_shapes(self.penalty.precision(residuals.basis), self.shapes)
@@ -114,9 +114,10 @@ class AdaptivePrior:
         """Arrays have the curves last here, so that each step along the spline is one operation."""
         gram = np.ascontiguousarray(data.gram_bands.transpose(1, 2, 0))
         noise = np.full(data.n_curves, self.noise_variance)
-        variances, usual = np.ones((data.basis.size - 1, data.n_curves)), np.ones(data.n_curves)
-        firmest = max(self.penalty.roughness, self.penalty.slope) / _MOST_WEIGHT
-        least, most = min(max(_VARIANCE_RANGE[0], firmest), 1), _VARIANCE_RANGE[1]
+        variances = np.ones((data.basis.size - 1, data.n_curves))
+        usual = np.ones(data.n_curves)
+        least_for_rounding = max(self.penalty.roughness, self.penalty.slope) / _MOST_WEIGHT
+        least, most = min(max(_VARIANCE_RANGE[0], least_for_rounding), 1), _VARIANCE_RANGE[1]
         window = max(_WINDOW_SEGMENTS, _WINDOW_GAPS * self.gap)
         for step in range(_STEPS + 1):
             weights = noise / self.noise_variance / variances
@@ -125,12 +126,12 @@ class AdaptivePrior:
             departures = solve_with_root(root, data.projections)
             if step == _STEPS:
                 break
-            paid = self._local_penalty(departures.T)
+            local_penalty = self._local_penalty(departures.T)
             freedom = _local_freedom(gram, inverse_bands(root, data.basis.size))
             misfit = data.squares - np.sum(departures * data.projections, axis=1)
-            errors = misfit - np.sum(weights * paid, axis=0)
-            noise = self._own_noise(data, errors, freedom.sum(axis=0))
-            evidence = paid / (self.noise_variance * _CHARGE)
+            residual_squares = misfit - np.sum(weights * local_penalty, axis=0)
+            noise = self._own_noise(data, residual_squares, freedom.sum(axis=0))
+            evidence = local_penalty / (self.noise_variance * _CHARGE)
             variances, usual = _updated_variances(evidence, freedom, usual, window)
             variances, usual = np.clip(variances, least, most), np.clip(usual, least, most)
         return _LocalFit(departures, variances, usual, noise)
@@ -149,15 +150,18 @@ class AdaptivePrior:
 
     def _local_penalty(self, coefficients: FloatArray) -> FloatArray:
         """(B - 1, N) the cohort's penalty on (B, N) coefficients, by where it arises."""
-        paid: FloatArray = self.penalty.slope * np.diff(coefficients, axis=0) ** 2
-        paid[1:-1] += self.penalty.roughness * np.diff(coefficients, 3, axis=0) ** 2
-        return paid
+        terms: FloatArray = self.penalty.slope * np.diff(coefficients, axis=0) ** 2
+        terms[1:-1] += self.penalty.roughness * np.diff(coefficients, 3, axis=0) ** 2
+        return terms
 
     def _own_noise(
-        self, data: CrossProducts, errors: FloatArray, freedom: FloatArray
+        self, data: CrossProducts, residual_squares: FloatArray, freedom: FloatArray
     ) -> FloatArray:
-        """(N,) Only points in excess of the coefficients are sure to show noise, not lesions."""
-        own = np.maximum(errors, 0) / np.maximum(data.counts - 1 - freedom, 1)
+        """(N,) each curve's noise variance, shrunk towards the cohort's.
+
+        Its weight is its points in excess of the coefficients, since a lesion may explain the rest.
+        """
+        own = np.maximum(residual_squares, 0) / np.maximum(data.counts - 1 - freedom, 1)
         spare = np.maximum(data.counts - data.basis.size, 0)
         total = spare * own + _NOISE_PRIOR * self.noise_variance
         return np.asarray(total / (spare + _NOISE_PRIOR), float)
@@ -185,18 +189,21 @@ def _local_freedom(gram: FloatArray, inverse: FloatArray) -> FloatArray:
 def _updated_variances(
     evidence: FloatArray, freedom: FloatArray, usual: FloatArray, window: float
 ) -> tuple[FloatArray, FloatArray]:
-    """(B - 1, N) each v, and (N,) each b, which is the scale of a Student's t fitted to them."""
-    span = np.sqrt(2 * np.pi) * window
+    """(B - 1, N) each v of the module's formula, and (N,) each b, from q / charge and e.
+
+    b takes one EM step as the scale of a Student's t: b Σ(evidence / v) / Σe.
+    """
+    window_area = np.sqrt(2 * np.pi) * window  # turns the filter's local mean into a local sum
     evidence, freedom = (
-        span * np.maximum(gaussian_filter1d(one, window, axis=0, mode="constant"), 0)
-        for one in (evidence, freedom)
+        window_area * np.maximum(gaussian_filter1d(term, window, axis=0, mode="constant"), 0)
+        for term in (evidence, freedom)
     )
 
     def local(usual: FloatArray) -> FloatArray:
         return np.asarray((evidence + _LOCAL_PRIOR * usual) / (freedom + _LOCAL_PRIOR), float)
 
     spent = freedom.sum(axis=0) + 1e-12
-    own = usual * np.sum(evidence / local(usual), axis=0) / spent
+    scale = usual * np.sum(evidence / local(usual), axis=0) / spent
     # In logs, that is shrunk towards the cohort's variance, which is 1.
-    usual = np.maximum(own, _VARIANCE_RANGE[0]) ** (spent / (spent + span * _CURVE_PRIOR))
+    usual = np.maximum(scale, _VARIANCE_RANGE[0]) ** (spent / (spent + window_area * _CURVE_PRIOR))
     return local(usual), usual

@@ -29,8 +29,7 @@ def unband(bands: FloatArray) -> FloatArray:
 
 
 def banded_root(bands: FloatArray) -> FloatArray:
-    """(W, N B) the Cholesky factor of (N, B, W) bands, which make one long system. It may
-    overwrite them."""
+    """(W, N B) the Cholesky factor of N matrices as one block diagonal. May overwrite `bands`."""
     root, failed = lapack.dpbtrf(bands.reshape(-1, bands.shape[2]).T, lower=1, overwrite_ab=1)
     require_definite(failed)
     return np.asarray(root, float)

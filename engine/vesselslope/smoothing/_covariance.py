@@ -36,7 +36,7 @@ class Covariance:
         Σ, the covariance of the coefficients.
     mean : (B,)
     precision : (B, B)
-        σ² inv(Σ), which takes the place of a P-spline penalty when a curve is predicted.
+        σ² inv(Σ), widened by any shared shapes. It replaces the P-spline penalty in predictions.
     departures : (N, B)
         Each curve's predicted coefficients less the mean's.
     error_matrix : (B, B)
@@ -53,39 +53,44 @@ class Covariance:
 
 
 def fit_covariance(curves: CurveFits) -> Covariance:
-    rows, noise = curves.residuals.pilot_rows(), curves.noise_variance
-    residuals, departures, n_curves = (
-        curves.residuals.take(rows),
-        curves.departures[rows],
-        len(rows),
-    )
+    """EM on the pilot curves. With c a departure and Q = σ² inv(Σ), each step sets
+
+    Σ = mean of c c' + σ² inv(X'X + Q), and σ² = (residual squares + σ² freedom) / points.
+    """
+    rows = curves.residuals.pilot_rows()
+    n_curves = len(rows)
+    residuals, departures = curves.residuals.take(rows), curves.departures[rows]
+    noise = curves.noise_variance
     precision = curves.precision
     summed_variance = n_curves * curves.error_variance
-    # The departures' average belongs to the mean: above all its level, which so far was pinned.
+    # The mean was fitted with its level fixed at zero, so the departures' average is moved into it.
     shift = curves.departures.mean(axis=0)
-    everyone = curves.residuals.minus(shift)
-    centred, spread = everyone.take(rows), departures - shift
+    all_centred = curves.residuals.minus(shift)
+    centred = all_centred.take(rows)
+    deviations = departures - shift
 
     feedback = _freedom(precision, summed_variance, n_curves) / n_curves**2
     n_steps = int(np.clip(_MOST_FEEDBACK / feedback, 1, _MOST_STEPS))
     for step in range(n_steps):
         if step:
             departures, summed_variance = _expectation(centred, precision)
-            spread = departures
+            deviations = departures
         error_matrix = noise * summed_variance / n_curves
-        matrix = spread.T @ spread / n_curves + error_matrix
+        matrix = deviations.T @ deviations / n_curves + error_matrix
         penalty = float(np.vdot(departures @ precision, departures))
-        errors = max(penalised_misfit(centred if step else residuals, departures) - penalty, 0.0)
-        noise = (errors + noise * _freedom(precision, summed_variance, n_curves)) / centred.n_points
+        # The first step's departures are the P-spline's, fitted before the shift.
+        misfit = penalised_misfit(centred if step else residuals, departures)
+        freedom = _freedom(precision, summed_variance, n_curves)
+        noise = (max(misfit - penalty, 0.0) + noise * freedom) / centred.n_points
         precision = _inverse(matrix / noise)
-    if n_curves < everyone.n_curves:
+    if n_curves < all_centred.n_curves:
         # One more step with every curve, so that a shape too rare for the pilot is not shrunk away.
-        spread = everyone.solve(precision)
-        matrix = spread.T @ spread / len(spread) + error_matrix
+        deviations = all_centred.solve(precision)
+        matrix = deviations.T @ deviations / len(deviations) + error_matrix
         precision = _inverse(matrix / noise)
     precision = with_shapes(precision, curves.shapes)
     # Best linear unbiased prediction: Σ X' inv(X Σ X' + σ² I) y, worked in B dimensions.
-    predicted = everyone.solve(precision)
+    predicted = all_centred.solve(precision)
     return Covariance(
         matrix, noise, curves.mean + shift, precision, predicted, error_matrix, n_steps
     )

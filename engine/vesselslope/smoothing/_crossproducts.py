@@ -20,7 +20,7 @@ from vesselslope.terms._cached import cached_property
 
 # Dense (B, B) matrices are made for this many curves at a time, which keeps them in cache.
 _CURVES_PER_BLOCK = 32
-# Noise is remembered from a point at most this many segments back, which keeps X'X banded.
+# Points more than this many segments apart count as uncorrelated, which keeps X'X banded.
 NOISE_REACH = 2
 # A pilot has at least this many curves, and about this many points if that takes more.
 _PILOT_CURVES, _PILOT_POINTS = 250, 50_000
@@ -136,11 +136,11 @@ class CrossProducts:
         return np.split(np.arange(self.n_curves), np.arange(size, self.n_curves, size))
 
     def take(self, rows: IntArray) -> "CrossProducts":
-        """Those curves, which are in order if they are all."""
+        """Those curves. If `rows` holds every curve, it must be in order: nothing is copied."""
         if len(rows) == self.n_curves:
             return self
-        each = ("gram_bands", "projections", "squares", "counts")
-        return replace(self, **{name: getattr(self, name)[rows] for name in each})
+        per_curve = ("gram_bands", "projections", "squares", "counts")
+        return replace(self, **{name: getattr(self, name)[rows] for name in per_curve})
 
     @cached_property
     def pooled_gram(self) -> FloatArray:
@@ -158,11 +158,11 @@ class CrossProducts:
 
     def minus(self, coefficients: FloatArray) -> "CrossProducts":
         """The cross-products of what is left after subtracting a shared or a curve's own spline."""
-        left = self.projections - self.gram_times(coefficients)
-        explained = np.sum((self.projections + left) * coefficients, axis=1)
+        projections = self.projections - self.gram_times(coefficients)
+        explained = np.sum((self.projections + projections) * coefficients, axis=1)
         # If the spline fits exactly, the difference is rounding error, and may be negative.
         remaining = np.maximum(self.squares - explained, 1e-14 * self.squares)
-        return replace(self, projections=left, squares=remaining)
+        return replace(self, projections=projections, squares=remaining)
 
     def half_solve(self, precision: FloatArray, targets: FloatArray) -> tuple[FloatArray, float]:
         """inv(L) times (R, N, B) targets, where LL' = X'X + a banded precision.
@@ -213,7 +213,7 @@ def _whitened(
     before: FloatArray,
     memory: FloatArray,
 ) -> tuple[IntArray, FloatArray]:
-    """The basis at each point, less what it remembers of the point before."""
+    """AR(1) whitening of the basis: (row - ρ previous row) / √(1 - ρ²), with ρ the `memory`."""
     shift = np.where(memory > 0, first - first_before, 0)
     rows = np.zeros((len(local) + NOISE_REACH, len(first)))
     rows[np.arange(len(local))[:, None] + shift, np.arange(len(first))] = local

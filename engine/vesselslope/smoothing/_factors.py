@@ -75,7 +75,15 @@ class FactorFit:
 
 @dataclass(frozen=True, eq=False)
 class _Moments:
-    """(N, 1 + R) E[z] behind a leading one, and the sums of E[z z'] that the M-step needs."""
+    """The E-step's result. Each z starts with a 1, for the mean, so it has F = 1 + R entries.
+
+    Attributes
+    ----------
+    scores, second : (N, F), (F, F)
+        E[z], and the mean of E[z z'].
+    normal_bands
+        For each feature, (B, W, F, F) the sum over curves of E[z z'] times the bands of X'X.
+    """
 
     scores: FloatArray
     second: FloatArray
@@ -95,40 +103,46 @@ def draw_curves(
 ) -> list[FloatArray]:
     """For each feature, (draws, N, B) curves that could be the true ones, given their points.
 
-    Unlike predictions, which are shrunk, these vary as much as true curves do.
+    Unlike predictions, which are shrunk, these vary as much as true curves do. A draw is
+
+        prediction + Λe - inv(X'X + Q) X'X Λe + σ U ε
+
+    with e a posterior error of the scores, UU' = inv(X'X + Q) for the leftover's prior Q, and ε
+    standard normal. The third term is how the leftover P-spline would respond to Λe.
     """
     data = [fits.residuals.minus(-fits.mean) for fits in separate]
     forms = [_quadratic_form(feature) for feature in fit.features]
-    gram = _factor_grams([one.gram_bands for one in data], forms)[:, 1:, 1:]
-    roots = np.linalg.cholesky(np.linalg.inv(gram + np.eye(gram.shape[1])))
-    scores = times_each(np.asarray(roots, float), rng.standard_normal((n_draws, *gram.shape[:2])))
+    gram = _factor_grams([products.gram_bands for products in data], forms)[:, 1:, 1:]
+    roots = np.asarray(np.linalg.cholesky(np.linalg.inv(gram + np.eye(gram.shape[1]))), float)
+    score_errors = times_each(roots, rng.standard_normal((n_draws, *gram.shape[:2])))
     drawn = []
-    for index, (one, feature) in enumerate(zip(data, fit.features, strict=True)):
-        shared = scores @ feature.functions[:, 1:].T
-        shares = np.array([one.gram_times(draw) for draw in shared])
-        noise = np.sqrt(fit.noise_variances[index]) * rng.standard_normal(shared.shape)
-        # The leftover takes back what the points rule out, and has an error of its own.
-        for block, _, root in one.inverse_roots(fit.leftover_precisions[index]):
-            shared[:, block] += times_each(
-                root, noise[:, block] - times_each(root.mT, shares[:, block])
-            )
-        drawn.append(fit.coefficients[index] + shared)
+    for index, (products, feature) in enumerate(zip(data, fit.features, strict=True)):
+        errors = score_errors @ feature.functions[:, 1:].T
+        projected = np.array([products.gram_times(draw) for draw in errors])
+        noise = np.sqrt(fit.noise_variances[index]) * rng.standard_normal(errors.shape)
+        for block, _, root in products.inverse_roots(fit.leftover_precisions[index]):
+            response = times_each(root.mT, projected[:, block])
+            errors[:, block] += times_each(root, noise[:, block] - response)
+        drawn.append(fit.coefficients[index] + errors)
     return drawn
 
 
 def fit_factors(separate: Sequence[CurveFits], charge: float = FREEDOM_CHARGE) -> FactorFit:
-    """Start from each feature's separately smoothed curves."""
+    """Fit the factors on a pilot, starting from the separate P-splines, then predict all curves."""
+    # The mean is added back, because this model fits its own.
     data = [fits.residuals.minus(-fits.mean) for fits in separate]
-    rows = max((one.pilot_rows() for one in data), key=len)
+    rows = max((products.pilot_rows() for products in data), key=len)
     pilots = [replace(fits, departures=fits.departures[rows]) for fits in separate]
-    features, n_iterations, converged = _iterate([one.take(rows) for one in data], pilots, charge)
+    features, n_iterations, converged = _iterate(
+        [products.take(rows) for products in data], pilots, charge
+    )
     priors, coefficients, noises = [], [], []
-    for one, fits, shared in zip(data, separate, shared_parts(features, data), strict=True):
-        leftover = one.minus(shared)
+    for products, fits, shared in zip(data, separate, shared_parts(features, data), strict=True):
+        leftover = products.minus(shared)
         penalty = (
             fits.penalty if fits.is_fixed else _leftover_penalty(leftover.take(rows), fits.penalty)
         )
-        priors.append(with_shapes(penalty.precision(one.basis), fits.shapes))
+        priors.append(with_shapes(penalty.precision(products.basis), fits.shapes))
         departures = leftover.solve(priors[-1])
         coefficients.append(shared + departures)
         noises.append(leftover.noise_variance(penalised_misfit(leftover, departures)))
@@ -136,11 +150,13 @@ def fit_factors(separate: Sequence[CurveFits], charge: float = FREEDOM_CHARGE) -
 
 
 def _leftover_penalty(leftover: CrossProducts, separate: Penalty) -> Penalty:
-    """REML's choice, short of the penalty that would pass under 1% of the slowest wave.
+    """REML's choice, capped at `firmest_penalty`.
 
-    That changes no curve visibly, and lets K exceed the number of factors.
+    The cap changes no curve visibly, but leaves some variance, so K may exceed the factors' number.
     """
-    chosen, most = choose_penalty(leftover, separate, step=-3.0)[0], firmest_penalty(leftover)
+    # Leftovers are smaller than the curves, so the search starts towards firmer penalties.
+    chosen, _ = choose_penalty(leftover, separate, step=-3.0)
+    most = firmest_penalty(leftover)
     return Penalty(min(chosen.roughness, most), min(chosen.slope, most))
 
 
@@ -153,9 +169,9 @@ def _iterate(
     # With many factors and few points, wavy loadings can pass through every point of every curve,
     # and invent whatever lies between. So the factors may not claim to fit more closely than this.
     least_noises = [fits.spacing_variance for fits in separate]
-    to_slopes = [derivative_frame(one.basis, 1).from_coefficients for one in data]
+    to_slopes = [derivative_frame(products.basis, 1).from_coefficients for products in data]
     slopes = [guess @ frame for guess, frame in zip(first_guess, to_slopes, strict=True)]
-    spreads = [np.sum((one - one.mean(axis=0)) ** 2) for one in slopes]
+    spreads = [np.sum((slope - slope.mean(axis=0)) ** 2) for slope in slopes]
     for iteration in range(1, MOST_ITERATIONS + 1):
         moments = _expectation(features, data, with_sums=True)
         previous = slopes
@@ -167,9 +183,9 @@ def _iterate(
         if iteration > 3 and np.all(np.array(moved) <= _TOLERANCE * np.array(spreads)):
             return features, iteration, True
         moments, kept = _standardised(moments, features, data, iteration <= _ROTATIONS)
-        for index, (one, least) in enumerate(zip(data, least_noises, strict=True)):
+        for index, (products, least) in enumerate(zip(data, least_noises, strict=True)):
             prior = tuple(replace(term, scales=term.scales[kept]) for term in priors[index])
-            features[index], priors[index] = _maximisation(one, moments, index, prior, least)
+            features[index], priors[index] = _maximisation(products, moments, index, prior, least)
     return features, MOST_ITERATIONS, False
 
 
@@ -179,28 +195,30 @@ def _initial(
     """Principal components of the separate fits, with every feature measured against its noise."""
     n_curves = data[0].n_curves
     whitened = []
-    for one, fits in zip(data, separate, strict=True):
-        weights, axes = np.linalg.eigh(one.pooled_gram / (n_curves * fits.noise_variance))
+    for products, fits in zip(data, separate, strict=True):
+        weights, axes = np.linalg.eigh(products.pooled_gram / (n_curves * fits.noise_variance))
         centred = fits.departures - fits.departures.mean(axis=0)
         whitened.append(centred @ (axes * np.sqrt(np.maximum(weights, 0))))
-    left, singular, _ = np.linalg.svd(np.hstack(whitened), full_matrices=False)
+    left_vectors, singular, _ = np.linalg.svd(np.hstack(whitened), full_matrices=False)
     strong = np.sum(singular**2 / n_curves > _LEAST_INITIAL_STRENGTH)
     rank = int(np.clip(strong, 1, min(_MOST_FACTORS, n_curves - 1)))
-    scores = np.column_stack([np.ones(n_curves), left[:, :rank] * np.sqrt(n_curves)])
+    scores = np.column_stack([np.ones(n_curves), left_vectors[:, :rank] * np.sqrt(n_curves)])
 
     features, priors = [], []
-    for one, fits in zip(data, separate, strict=True):
-        functions, noise = (fits.mean + fits.departures).T @ scores / n_curves, fits.noise_variance
-        size, width = one.gram_bands.shape[1:]
+    for products, fits in zip(data, separate, strict=True):
+        functions = (fits.mean + fits.departures).T @ scores / n_curves
+        noise = fits.noise_variance
+        size, width = products.gram_bands.shape[1:]
         features.append(FeatureLoadings(functions, np.zeros((size, width, 1 + rank)), noise))
-        steps = np.mean(np.diff(functions, axis=0) ** 2, axis=0) + noise / one.n_points
+        floor = noise / products.n_points
+        first_differences = np.mean(np.diff(functions, axis=0) ** 2, axis=0) + floor
         roughness = np.full(1 + rank, fits.penalty.roughness)
         if len(fits.shapes):
-            # The penalty then says nothing of how rough the loadings are.
-            bends = np.mean(np.diff(functions, 4, axis=0) ** 2, axis=0) + noise / one.n_points
-            roughness = np.minimum(roughness, noise / bends)
+            # The shapes bypass the curves' penalty, so the loadings may be rougher than it says.
+            fourth_differences = np.mean(np.diff(functions, 4, axis=0) ** 2, axis=0) + floor
+            roughness = np.minimum(roughness, noise / fourth_differences)
         prior = [
-            Term(1, 0.1 * noise / steps, np.ones(size - 1)),
+            Term(1, 0.1 * noise / first_differences, np.ones(size - 1)),
             Term(4, roughness, np.ones(size - 4)),
         ]
         if fits.is_fixed:
@@ -213,6 +231,7 @@ def _initial(
 def _expectation(
     features: Sequence[FeatureLoadings], data: Sequence[CrossProducts], with_sums: bool
 ) -> _Moments:
+    """Var[z] = inv(I + Σ_p Λ'X'XΛ / σ²), and E[z] = Var[z] Σ_p Λ'X'(y - X m) / σ²."""
     n_curves, n_functions = data[0].n_curves, features[0].functions.shape[1]
     forms = [_quadratic_form(feature) for feature in features]
     scores = np.ones((n_curves, n_functions))
@@ -220,30 +239,30 @@ def _expectation(
     sums = [np.zeros_like(form) for form in forms]
     for start in range(0, n_curves, _CURVES_PER_BLOCK):
         block = slice(start, start + _CURVES_PER_BLOCK)
-        bands = [one.gram_bands[block].reshape(len(scores[block]), -1) for one in data]
+        bands = [products.gram_bands[block].reshape(len(scores[block]), -1) for products in data]
         gram = _factor_grams(bands, forms)
         evidence = sum(
-            one.projections[block] @ feature.functions[:, 1:] / feature.noise_variance
-            for one, feature in zip(data, features, strict=True)
+            products.projections[block] @ feature.functions[:, 1:] / feature.noise_variance
+            for products, feature in zip(data, features, strict=True)
         )
         variances = np.asarray(np.linalg.inv(gram[:, 1:, 1:] + np.eye(n_functions - 1)), float)
         scores[block, 1:] = times_each(variances, evidence - gram[:, 1:, 0])
         if with_sums:
-            products = scores[block, :, None] * scores[block, None, :]
-            products[:, 1:, 1:] += variances
-            second += products.sum(axis=0)
+            outer = scores[block, :, None] * scores[block, None, :]
+            outer[:, 1:, 1:] += variances
+            second += outer.sum(axis=0)
             for curves, total in zip(bands, sums, strict=True):
-                total += curves.T @ products.reshape(len(products), -1)
+                total += curves.T @ outer.reshape(len(outer), -1)
     shaped = [
-        total.reshape(*one.gram_bands.shape[1:], n_functions, n_functions)
-        for one, total in zip(data, sums, strict=True)
+        total.reshape(*products.gram_bands.shape[1:], n_functions, n_functions)
+        for products, total in zip(data, sums, strict=True)
     ]
     return _Moments(scores, second / n_curves, shaped)
 
 
 def _factor_grams(bands: Sequence[FloatArray], forms: Sequence[FloatArray]) -> FloatArray:
     """(N, F, F) each curve's Λ'X'XΛ / σ², summed over the features."""
-    flat = sum(one.reshape(len(one), -1) @ form for one, form in zip(bands, forms, strict=True))
+    flat = sum(gram.reshape(len(gram), -1) @ form for gram, form in zip(bands, forms, strict=True))
     n_functions = isqrt(forms[0].shape[1])
     return np.reshape(flat, (-1, n_functions, n_functions))
 
@@ -255,8 +274,8 @@ def _quadratic_form(feature: FeatureLoadings) -> FloatArray:
     form = np.zeros((size, width, n_functions, n_functions))
     for lag in range(width):
         form[: size - lag, lag] = functions[lag:, :, None] * functions[: size - lag, None, :]
-    own = np.arange(n_functions)
-    form[:, :, own, own] += feature.variance_bands
+    diagonal = np.arange(n_functions)
+    form[:, :, diagonal, diagonal] += feature.variance_bands
     form[:, 1:] += form[:, 1:].mT  # each band below the diagonal stands for its mirror image too
     return form.reshape(size * width, -1)
 
@@ -267,14 +286,19 @@ def _standardised(
     data: Sequence[CrossProducts],
     rotate: bool,
 ) -> tuple[_Moments, IntArray]:
-    """Parameter expansion: centre and whiten the scores, and drop the spent ones."""
+    """Parameter expansion: centre and whiten the scores, and drop factors as weak as noise.
+
+    Also returns which of the F functions are kept.
+    """
     mean, n_curves = moments.second[0, 1:], len(moments.scores)
     variances, axes = np.linalg.eigh(moments.second[1:, 1:] - np.outer(mean, mean))
     root = axes * np.sqrt(variances) @ axes.T
     strength = np.zeros_like(root)
-    for feature, one in zip(features, data, strict=True):
+    for feature, products in zip(features, data, strict=True):
         loadings = feature.functions[:, 1:] @ root
-        strength += loadings.T @ one.pooled_gram @ loadings / (feature.noise_variance * n_curves)
+        strength += (
+            loadings.T @ products.pooled_gram @ loadings / (feature.noise_variance * n_curves)
+        )
     axes = np.linalg.eigh(strength)[1][:, ::-1] if rotate else np.eye(len(mean))
     strengths = np.diagonal(axes.T @ strength @ axes)
     kept = np.flatnonzero(
@@ -293,15 +317,15 @@ def _standardised(
 def _maximisation(
     data: CrossProducts, moments: _Moments, index: int, prior: Prior, least_noise: float
 ) -> tuple[FeatureLoadings, Prior]:
+    """One feature's functions, then σ² = residual squares / (points - freedom), then its prior."""
     targets = data.projections.T @ moments.scores
     functions, variances = solve_functions(moments.normal_bands[index], targets, prior)
     precision = precisions(prior)
     penalty = np.einsum("bf,fbc,cf->", functions, precision, functions, optimize=True)
-    errors = data.sum_of_squares - np.vdot(functions, targets) - penalty
+    residual_squares = data.sum_of_squares - np.vdot(functions, targets) - penalty
+    residual_squares = max(residual_squares, 1e-11 * data.sum_of_squares)
     freedom = functions.size - np.vdot(precision, variances)
-    noise = float(max(errors, 1e-11 * data.sum_of_squares) / max(data.n_points - freedom, 1))
-    noise, width = max(noise, least_noise), data.gram_bands.shape[2]
-    bands = np.moveaxis(band(variances, width), 0, -1)
-    return FeatureLoadings(functions, bands, noise), update_prior(
-        prior, functions, variances, noise
-    )
+    noise = max(float(residual_squares / max(data.n_points - freedom, 1)), least_noise)
+    bands = np.moveaxis(band(variances, data.width), 0, -1)
+    updated_prior = update_prior(prior, functions, variances, noise)
+    return FeatureLoadings(functions, bands, noise), updated_prior

@@ -48,8 +48,8 @@ Prior = tuple[Term, ...]
 
 def precisions(prior: Prior) -> FloatArray:
     """(F, B, B) each function's prior precision, relative to the noise variance."""
-    shapes = [term.differences.T * term.local @ term.differences for term in prior]
-    return np.tensordot(np.transpose([term.scales for term in prior]), shapes, axes=1)
+    penalties = [term.differences.T * term.local @ term.differences for term in prior]
+    return np.tensordot(np.transpose([term.scales for term in prior]), penalties, axes=1)
 
 
 def solve_functions(
@@ -69,15 +69,15 @@ def solve_functions(
     (B, F) the functions, and (F, B, B) the variance of each, in units of the noise variance.
     """
     size, width, n_functions, _ = normal_bands.shape
-    own = np.arange(n_functions)
+    diagonal = np.arange(n_functions)
     blocks = normal_bands.copy()
-    blocks[:, :, own, own] += np.moveaxis(band(precisions(prior), width), 0, -1)
-    variances = np.linalg.inv(unband(np.moveaxis(blocks[:, :, own, own], -1, 0)))
+    blocks[:, :, diagonal, diagonal] += np.moveaxis(band(precisions(prior), width), 0, -1)
+    variances = np.linalg.inv(unband(np.moveaxis(blocks[:, :, diagonal, diagonal], -1, 0)))
 
     # Ordered by spline and then by function, the whole system is banded.
     columns = np.moveaxis(blocks, 3, 1).reshape(size, n_functions, width * n_functions)
     system = np.zeros_like(columns)
-    for function in own:
+    for function in diagonal:
         system[:, function, : width * n_functions - function] = columns[:, function, function:]
     solution = solveh_banded(
         system.reshape(size * n_functions, -1).T, targets.ravel(), lower=True, check_finite=False
@@ -86,28 +86,35 @@ def solve_functions(
 
 
 def update_prior(prior: Prior, functions: FloatArray, variances: FloatArray, noise: float) -> Prior:
-    """One Fellner-Schall step: a penalty becomes the freedom it governs over the size it meets."""
+    """One Fellner-Schall step (Wood and Fasiolo 2017) for each term P of a function f's prior Q:
+
+    P is multiplied by tr(P (inv(Q) - posterior variance)) / (f'Pf / (charge σ²)).
+    """
     precision = precisions(prior)
     size = precision.shape[1]
-    # The level is free. Pinning it changes no difference, and a trace of ridge bounds the rounding.
+    # Q is singular, as a constant is never penalised. Penalising the constant changes no
+    # difference's variance, and a tiny ridge bounds the rounding error.
     largest = precision.max(axis=(1, 2), keepdims=True)
-    narrowing = np.linalg.inv(precision + largest * (1 / size + 1e-13 * np.eye(size))) - variances
-    return tuple(t if t.is_fixed else _updated(t, functions, narrowing, noise) for t in prior)
+    prior_variances = np.linalg.inv(precision + largest * (1 / size + 1e-13 * np.eye(size)))
+    reduction = prior_variances - variances
+    return tuple(
+        term if term.is_fixed else _updated(term, functions, reduction, noise) for term in prior
+    )
 
 
-def _updated(term: Term, functions: FloatArray, narrowing: FloatArray, noise: float) -> Term:
-    # (F, B - order) for each difference: how far the data have narrowed it, and its squared size.
+def _updated(term: Term, functions: FloatArray, reduction: FloatArray, noise: float) -> Term:
     differences, weights = term.differences, np.outer(term.scales, term.local)
-    freedom = weights * np.maximum(np.sum(differences @ narrowing * differences, axis=2), 0)
-    met = weights * (differences @ functions).T ** 2 / (noise * term.charge)
-    step = (freedom.sum(axis=1) + 1e-9) / (met.sum(axis=1) + 1e-9)
+    # (F, B - order) the step's numerator and denominator, for each function and difference.
+    freedom = weights * np.maximum(np.sum(differences @ reduction * differences, axis=2), 0)
+    penalty = weights * (differences @ functions).T ** 2 / (noise * term.charge)
+    step = (freedom.sum(axis=1) + 1e-9) / (penalty.sum(axis=1) + 1e-9)
     step = np.clip(step, 1 / _LARGEST_UPDATE, _LARGEST_UPDATE)
 
-    pooled = np.array([freedom.sum(axis=0), step @ met])
+    # The local weights take the same step, pooled over the functions and over nearby differences.
+    pooled = np.array([freedom.sum(axis=0), step @ penalty])
     pooled = gaussian_filter1d(pooled, _ADAPTATION_WIDTH * len(functions), axis=1) + _LOCAL_PRIOR
-    logs = gaussian_filter1d(np.log(term.local), 0.5, mode="nearest") + np.log(
-        pooled[0] / pooled[1]
-    )
+    local_step = pooled[0] / pooled[1]
+    logs = gaussian_filter1d(np.log(term.local), 0.5, mode="nearest") + np.log(local_step)
     logs = np.minimum(logs, logs.min() + np.log(_ADAPTATION_RANGE))
     scales = np.clip(term.scales * step * np.exp(logs.mean()), *_SCALE_RANGE)
     return replace(term, scales=scales, local=np.exp(logs - logs.mean()))

@@ -13,7 +13,7 @@ from vesselslope.smoothing._psplines import rough_residuals
 from vesselslope.smoothing._reml import choose_penalty, rough_penalty
 
 # Ranges are sought from this share of the usual gap, to this share of a curve's length. Anything
-# longer is a way in which the curves differ.
+# longer counts as variation between the curves, not as noise.
 _SHORTEST_RANGE, _LONGEST_RANGE = 0.2, 0.05
 _FEWEST_POINTS = 30
 # Doubling the spacing multiplies the squared misses from a chord by 1 under independent noise, by
@@ -42,35 +42,32 @@ def choose_range(unit: UnitPoints, data: CrossProducts, offset: float, insist: b
         memory = pilot.memory(basis, noise_range) if noise_range else np.zeros(1)
         residuals = rough_residuals(pilot.reduce(basis, offset, noise_range))
         start, value = choose_penalty(residuals, start, 1.0)
+        # The whitening's Jacobian makes deviances comparable between ranges.
         return value + float(np.log1p(-(memory**2)).sum())
 
     independent = deviance(0.0)
     gap = length / max(n_points - 1, 1)
     bounds = np.log(_SHORTEST_RANGE * gap), np.log(max(_LONGEST_RANGE * length, 2 * gap))
     best = minimize_scalar(lambda log: deviance(np.exp(log)), bounds=bounds, options={"xatol": 0.1})
-    is_clear = independent - best.fun > max(
-        _CLEAR_GAIN, _CLEAR_GAIN_PER_POINT * len(pilot.position)
-    )
+    needed_gain = max(_CLEAR_GAIN, _CLEAR_GAIN_PER_POINT * len(pilot.position))
+    is_clear = independent - best.fun > needed_gain
     return float(np.exp(best.x)) if insist or is_clear else 0.0
 
 
 def _quiet_stretches(unit: UnitPoints, basis: Basis, offset: float) -> UnitPoints:
-    """Noise is everywhere and a lesion is not. With lesions left in, REML makes noise of them."""
+    """The points away from lesions, which REML would otherwise take for correlated noise."""
     residuals = rough_residuals(unit.reduce(basis, offset, 0.0))
     penalty = rough_penalty(residuals)
     slopes = np.diff(residuals.solve(penalty.precision(basis)), axis=1)
     activity = gaussian_filter1d(
         (slopes - np.median(slopes, axis=1, keepdims=True)) ** 2, 2, axis=1
     )
-    at_points = activity[
-        unit.points.curve, basis.segment_of(unit.points.position) + basis.degree // 2
-    ]
-    # Every curve keeps its quieter half.
-    usual = np.median(activity, axis=1)[unit.points.curve]
-    quiet = (at_points <= np.maximum(_MOST_ACTIVITY * np.median(at_points), usual)) | (
-        unit.points.ranks() == 0
-    )
-    return unit.where(quiet)
+    central_difference = basis.segment_of(unit.points.position) + basis.degree // 2
+    at_points = activity[unit.points.curve, central_difference]
+    # Every curve keeps its quieter half and its first point, so that none is left empty.
+    curve_median = np.median(activity, axis=1)[unit.points.curve]
+    is_quiet = at_points <= np.maximum(_MOST_ACTIVITY * np.median(at_points), curve_median)
+    return unit.where(is_quiet | (unit.points.ranks() == 0))
 
 
 def _looks_correlated(points: Observations) -> bool:
@@ -80,7 +77,9 @@ def _looks_correlated(points: Observations) -> bool:
     already smoothed fails this test everywhere, and a sharp drop fails it in the largest misses.
     """
     near, far = (np.sort(chord_misses(points, lag) ** 2) for lag in (1, 2))
-    usual_near, usual_far = (one[: int(_TRIMMED_SHARE * len(one))].mean() for one in (near, far))
+    usual_near, usual_far = (
+        squares[: int(_TRIMMED_SHARE * len(squares))].mean() for squares in (near, far)
+    )
     least, most = _ROUGHNESS_RATIOS
     return bool(
         least * usual_near < usual_far < most * usual_near and far.mean() < most * near.mean()
@@ -94,13 +93,13 @@ def chord_misses(points: Observations, lag: int, memory: FloatArray | None = Non
     """
     before = np.flatnonzero(points.curve[: -2 * lag] == points.curve[2 * lag :])
     x, y = (
-        np.array([one[before + k * lag] for k in range(3)])
-        for one in (points.position, points.value)
+        np.array([column[before + k * lag] for k in range(3)])
+        for column in (points.position, points.value)
     )
-    near = (x[2] - x[1]) / (x[2] - x[0])
-    far = 1 - near
-    variance = 1 + near**2 + far**2
+    left_weight = (x[2] - x[1]) / (x[2] - x[0])
+    right_weight = 1 - left_weight
+    variance = 1 + left_weight**2 + right_weight**2
     if memory is not None:
-        first, second = near * memory[before + 1], far * memory[before + 2]
+        first, second = left_weight * memory[before + 1], right_weight * memory[before + 2]
         variance -= 2 * (first + second - first * second)
-    return np.asarray((y[1] - near * y[0] - far * y[2]) / np.sqrt(variance), float)
+    return np.asarray((y[1] - left_weight * y[0] - right_weight * y[2]) / np.sqrt(variance), float)

@@ -40,7 +40,8 @@ def noise_bound(
     if data.n_points >= data.n_curves * own_basis(data.basis).size:
         return None  # the points in excess of the coefficients show the noise by themselves
     pilot = unit.take(data.pilot_rows())
-    values, sd = pilot.points.value, _quietest_scatter(pilot, fits, noise_range)
+    values = pilot.points.value
+    sd = _quietest_scatter(pilot, fits, noise_range)
     if is_lumen and np.diff(pilot.usual_curve().position)[0] > values.mean():
         # With points further apart than it is wide, the lumen's own texture is just like noise.
         sd = min(sd, _LUMEN_PRECISION * values.mean())
@@ -51,9 +52,9 @@ def noise_bound(
 
 
 def _quietest_scatter(unit: UnitPoints, fits: CurveFits, noise_range: float) -> float:
-    """An upper limit for the noise's SD, from the usual miss from a chord where that is least.
+    """An upper limit for the noise's SD, from the median chord miss in the quietest stretch.
 
-    Noise is everywhere and a lesion is not.
+    Noise adds to the misses in every stretch, but a lesion only in its own.
     """
     points, basis = unit.points, fits.residuals.basis
     inner = np.flatnonzero(points.curve[:-2] == points.curve[2:]) + 1
@@ -62,13 +63,13 @@ def _quietest_scatter(unit: UnitPoints, fits: CurveFits, noise_range: float) -> 
     departures = replace(points, value=points.value - basis.spline(fits.mean, points.position))
     memory = unit.memory(basis, noise_range) if noise_range else None
     # Curves that follow the mean are straighter without it, and others with it.
-    misses = np.abs([chord_misses(one, 1, memory) for one in (points, departures)])
+    misses = np.abs([chord_misses(version, 1, memory) for version in (points, departures)])
     # Curves that share a position are in one stretch, whatever their order.
     edges = np.quantile(points.position[inner], np.arange(1, _N_STRETCHES) / _N_STRETCHES)
     stretch = np.searchsorted(edges, points.position[inner])
-    samples = [*misses, *(one[stretch == k] for one in misses for k in range(_N_STRETCHES))]
+    samples = [*misses, *(row[stretch == k] for row in misses for k in range(_N_STRETCHES))]
     return min(
-        float(_MAD_TO_SD * np.median(one) * np.exp(_SAMPLING_ALLOWANCE / np.sqrt(len(one))))
-        for one in samples
-        if len(one) >= _FEWEST_MISSES
+        float(_MAD_TO_SD * np.median(sample) * np.exp(_SAMPLING_ALLOWANCE / np.sqrt(len(sample))))
+        for sample in samples
+        if len(sample) >= _FEWEST_MISSES
     )

@@ -8,7 +8,7 @@ from vesselslope.smoothing._adaptive import AdaptivePrior, CurvePrior
 from vesselslope.smoothing._basis import Basis
 from vesselslope.smoothing._crossproducts import CrossProducts
 
-# Each has a dense (B, B) matrix.
+# Each curve needs a dense (B, B) matrix, so blocks bound the memory.
 _CURVES_PER_BLOCK = 128
 # Within a gap, the slope's variance is this share of the squared change from one gap to the next.
 # That is halfway between a steady change (a twelfth) and an abrupt one (a quarter).
@@ -48,7 +48,7 @@ def unseen_variances(
         gaps = np.diff(own.position)
         changes = np.pad(np.diff(np.diff(own.value) / gaps) ** 2, 1, mode="edge")
         within = _UNSEEN_SHARE * (changes[1:] + changes[:-1]) / 2
-        # What is unseen is about half a wave in each gap, which gives the other orders.
+        # Taken as half a sine wave in each gap, it gains a factor of π / gap with each order.
         within *= (np.pi / gaps) ** (2 * order - 2)
         variances[curve] = np.interp(grid, own.position[1:] - gaps / 2, within)
     return variances

@@ -84,11 +84,13 @@ class UnitPoints:
     def usual_curve(self) -> "UnitPoints":
         """One evenly spaced curve, with the median number of points and the median length."""
         counts = self.points.counts(self.n_curves)
-        last, several = np.cumsum(counts) - 1, counts > 1
+        several = counts > 1
+        last = np.cumsum(counts) - 1
         last, first = last[several], (last - counts + 1)[several]
-        on_unit, in_file = (
-            np.median(one[last] - one[first]) for one in (self.points.position, self.position)
+        unit_length, file_length = (
+            np.median(position[last] - position[first])
+            for position in (self.points.position, self.position)
         )
         along = np.linspace(-0.5, 0.5, int(np.median(counts[several])))
-        points = Observations(np.zeros(len(along), np.intp), 0.5 + on_unit * along, 0 * along)
-        return UnitPoints(points, in_file * along, 1)
+        points = Observations(np.zeros(len(along), np.intp), 0.5 + unit_length * along, 0 * along)
+        return UnitPoints(points, file_length * along, 1)

@@ -74,9 +74,9 @@ class CurveFits:
 
     @cached_property
     def spacing_variance(self) -> float:
-        """By how much a curve's other points leave a point more uncertain than its noise does.
+        """A curve's variance at a left-out point, less the noise variance, and at least 0.
 
-        It is above the noise's variance where spacing limits the curves more than noise does.
+        It exceeds the noise variance where spacing limits the curves more than noise does.
         """
         data = self.residuals.take(self.residuals.pilot_rows())
         basis = data.basis
@@ -100,12 +100,13 @@ class CurveFits:
 
 def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     """Smooth every curve about a pooled mean."""
-    basis, pilot, is_fixed = data.basis, data.take(data.pilot_rows()), isinstance(roughness, float)
+    basis = data.basis
+    pilot = data.take(data.pilot_rows())
+    is_fixed = isinstance(roughness, float)
     if roughness is None:
         penalty = _capped(rough_penalty(rough_residuals(pilot)), pilot)
-        penalty = _chosen(
-            pilot.minus(_weighted_mean(pilot, penalty.precision(basis))[0]), penalty, 0.5
-        )
+        mean = _weighted_mean(pilot, penalty.precision(basis))[0]
+        penalty = _capped_choice(pilot.minus(mean), penalty, step=0.5)
     else:
         penalty = roughness if isinstance(roughness, Penalty) else Penalty.fixed(roughness, basis)
     precision = penalty.precision(basis)
@@ -116,7 +117,7 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     if len(shapes) and roughness is None:
         # The first penalty was chosen with the shapes counted as noise.
         mean = _weighted_mean(pilot, with_shapes(precision, shapes))[0]
-        eased = _chosen(pilot.minus(mean), penalty, 1.0, shapes)
+        eased = _capped_choice(pilot.minus(mean), penalty, step=1.0, shapes=shapes)
         # It is never stiffened, since lesser shapes that were not found still rely on it.
         penalty = Penalty(min(penalty.roughness, eased.roughness), min(penalty.slope, eased.slope))
         precision = penalty.precision(basis)
@@ -135,16 +136,17 @@ def fit_curves(data: CrossProducts, roughness: Roughness) -> CurveFits:
     return CurveFits(penalty, shapes, mean, departures, error_variance, residuals, noise, is_fixed)
 
 
-def _chosen(
+def _capped_choice(
     residuals: CrossProducts, start: Penalty, step: float, shapes: FloatArray | None = None
 ) -> Penalty:
     return _capped(choose_penalty(residuals, start, step, shapes)[0], residuals)
 
 
 def _capped(penalty: Penalty, residuals: CrossProducts) -> Penalty:
-    """Short of a penalty so firm that the curves' differences are lost in rounding."""
+    """Limit the penalty, so that the curves' differences are not lost in rounding."""
     most = firmest_penalty(residuals)
-    # The slowest wave that third differences see is about twice as fast.
+    # At frequency ω, third differences cost ω⁴ times what first ones do. They leave parabolas
+    # free, so the slowest wave that they penalise is a whole one: ω = 2π / segments.
     most_roughness = most * max(residuals.basis.n_segments / (2 * np.pi), 1) ** 4
     return Penalty(min(penalty.roughness, most_roughness), min(penalty.slope, most))
 
@@ -166,7 +168,8 @@ def _weighted_mean(
 
     Pooling them as if they were undersmooths the mean, and in sparse data the mean then wiggles
     with whichever curves happen to be seen at each position. The same pass gives the curves'
-    summed error variance and their information on the mean, which are returned too.
+    summed error variance Σ inv(X'X + Q), and their information on the mean, which is
+    Σ X' inv(V) X = Q Σ inv(X'X + Q) X'X for points of covariance σ² V. Both are returned too.
     """
     smoothers, summed_variance = np.zeros((2, *precision.shape))
     coefficients = np.empty_like(data.projections)
@@ -177,13 +180,14 @@ def _weighted_mean(
         coefficients[block] = times_each(inverses, data.projections[block])
     information = precision @ smoothers
     information = (information + information.T) / 2
+    penalty, n_free = (data.basis.tension(), 1) if under_tension else (data.basis.penalty(3), 3)
     mean = shared_function(
-        data.basis.tension() if under_tension else data.basis.penalty(3),
-        1 if under_tension else 3,
+        penalty,
+        n_free,
         # Every curve has a free level, which leaves the mean's own undetermined; pin it at zero.
         information + np.trace(information) / data.basis.size**2,
-        precision @ coefficients.sum(axis=0),
-        penalised_misfit(data, coefficients),
-        data.n_points - data.n_curves,
+        target=precision @ coefficients.sum(axis=0),
+        total=penalised_misfit(data, coefficients),
+        freedom=data.n_points - data.n_curves,
     )
     return mean, summed_variance, information

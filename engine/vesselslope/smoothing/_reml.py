@@ -35,7 +35,10 @@ class Penalty:
         return cls(roughness, max(roughness * (np.pi / basis.n_segments) ** 4, _LEAST_SLOPE))
 
     def halved(self) -> "Penalty":
-        """The same prior on knots half as far apart, where a k-th difference is 2^-k as large."""
+        """The same prior on knots half as far apart, where a k-th difference is 2^-k as large.
+
+        There are twice as many of them, so the weight on their squares grows by 2^(2k - 1).
+        """
         return Penalty(2**5 * self.roughness, 2 * self.slope)
 
     def precision(self, basis: Basis) -> FloatArray:
@@ -47,7 +50,10 @@ _ROUGH_SHARE, _ROUGH_STEP = 0.15, 2.0
 
 
 def firmest_penalty(data: CrossProducts) -> float:
-    """The slope penalty that passes 1% of the slowest wave. More changes no curve visibly."""
+    """The slope penalty that shrinks the slowest wave to 1%. More changes no curve visibly.
+
+    With n points a curve, the sum of its X'X, half a wave keeps 1 / (1 + penalty π² / (n B)).
+    """
     return float(100 / np.pi**2 * data.basis.size * data.pooled_gram.sum() / data.n_curves)
 
 
@@ -70,7 +76,7 @@ def rough_penalty(residuals: CrossProducts) -> Penalty:
     found = [
         choose_penalty(few, start, _ROUGH_STEP, tolerance=_ROUGH_STEP / 4) for start in _STARTS
     ]
-    return min(found, key=lambda one: one[1])[0]
+    return min(found, key=lambda choice: choice[1])[0]
 
 
 def choose_penalty(
@@ -82,37 +88,46 @@ def choose_penalty(
 ) -> tuple[Penalty, float]:
     """The best penalty and its deviance, by a simplex search that first moves down by `step`.
 
+    The deviance is -2 times the restricted log likelihood of n points, up to a constant:
+
+        (n - N) log σ² + misfit / σ² + Σ log|X'X + Q| - N log|Q|
+
+    |Q| omits the unpenalised level. `step` and `tolerance` are in logs of the penalties.
     (R, B) `shapes` are further ways to vary, each with a score whose variance is the noise's.
     """
     basis = residuals.basis
     freedom = residuals.n_points - residuals.n_curves
     # On first differences the prior's precision is λ D2'D2 + slope I, which has this spectrum.
-    bending = np.linalg.eigvalsh(Basis(basis.size - 1).penalty(2))
-    bending[:2] = 0
+    spectrum = np.linalg.eigvalsh(Basis(basis.size - 1).penalty(2))
+    spectrum[:2] = 0
     shapes = np.empty((0, basis.size)) if shapes is None else shapes
     targets = np.array([residuals.projections, *map(residuals.gram_times, shapes)])
-    plain = targets @ shapes.T
+    shape_products = targets @ shapes.T
 
     def penalty_at(logs: FloatArray) -> Penalty:
-        roughness, ratio = np.exp(folded(logs)).tolist()
+        roughness, ratio = np.exp(reflected(logs)).tolist()
         return Penalty(roughness, max(ratio * roughness, _LEAST_SLOPE))
 
     def deviance(logs: FloatArray) -> float:
         penalty = penalty_at(logs)
-        halves, log_determinant = residuals.half_solve(penalty.precision(basis), targets)
-        explained = float(np.vdot(halves[0], halves[0]))
+        whitened, log_determinant = residuals.half_solve(penalty.precision(basis), targets)
+        explained = float(np.vdot(whitened[0], whitened[0]))
         if len(shapes):
             # Woodbury's identity: the shapes' scores are fitted to what the P-spline leaves.
-            left = plain.swapaxes(0, 1) - halves.swapaxes(0, 1) @ np.moveaxis(halves[1:], 0, -1)
-            information, evidence = left[:, 1:] + np.eye(len(shapes)), left[:, 0, :, None]
+            by_spline = whitened.swapaxes(0, 1) @ np.moveaxis(whitened[1:], 0, -1)
+            # (N, 1 + R, R) with V = I + X inv(Q) X': y' inv(V) X S', and then S X' inv(V) X S'.
+            adjusted = shape_products.swapaxes(0, 1) - by_spline
+            evidence = adjusted[:, 0, :, None]
+            information = adjusted[:, 1:] + np.eye(len(shapes))
             explained += float(np.vdot(evidence, np.linalg.solve(information, evidence)))
             log_determinant += float(np.linalg.slogdet(information)[1].sum())
-        prior = residuals.n_curves * np.log(penalty.roughness * bending + penalty.slope).sum()
+        prior_eigenvalues = penalty.roughness * spectrum + penalty.slope
+        log_prior = residuals.n_curves * np.log(prior_eigenvalues).sum()
         misfit = _above_rounding(residuals, explained)
         noise = residuals.noise_variance(misfit)
-        return float(freedom * (np.log(noise) - 1) + misfit / noise + log_determinant - prior)
+        return float(freedom * (np.log(noise) - 1) + misfit / noise + log_determinant - log_prior)
 
-    def folded(logs: FloatArray) -> FloatArray:
+    def reflected(logs: FloatArray) -> FloatArray:
         # Clipping to a bound would flatten the simplex there for good; mirroring does not.
         low, width = bounds[:, 0], bounds[:, 1] - bounds[:, 0]
         inside: FloatArray = low + width - np.abs((logs - low) % (2 * width) - width)

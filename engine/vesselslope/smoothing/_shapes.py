@@ -3,6 +3,9 @@
 A penalty treats every position alike. A jump between two visits, or a sharp dip in a few curves,
 then looks to it like noise. Noise does not repeat from curve to curve, so such a shape stands out
 in the covariance of the residuals, and is added to the prior with the variance that it shows there.
+
+With σ² V the covariance of a curve's points under the P-spline, the search needs only each curve's
+`projections` u = X' inv(V) y, which are X' times its residuals, and `informations` H = X' inv(V) X.
 """
 
 import numpy as np
@@ -14,13 +17,13 @@ from vesselslope.smoothing._crossproducts import CrossProducts
 from vesselslope.smoothing._reml import penalised_misfit, shared_function
 
 _MOST_SHAPES = 3
-# Keeping a shape whole lets in noise of variance 1. That pays if the P-spline loses this much,
-# or if it has been inflating the noise's variance by this factor.
+# An unshrunk shape adds σ² of noise to a fit. It is worth that if the P-spline would lose this many
+# σ² of it, or if leaving it out inflates the estimate of σ² by this factor.
 _LEAST_LOST, _NOISE_RATIO = 2.0, 1.5
-# A shape's scores are hardly shrunk, or a difference between groups would be shrunk with them.
+# Each shape's prior SD is multiplied by this, so that differences between groups are hardly shrunk.
 SHAPE_LATITUDE = 3.0
-# Noise alone lowers the deviance by about 2 for each way in which the points could vary.
-_CLEAR_GAIN_PER_WAY, _CLEAR_GAIN = 4.0, 10.0
+# Noise alone lowers the deviance by about 2 for each dimension in which a shape is sought.
+_CLEAR_GAIN_PER_DIMENSION, _CLEAR_GAIN = 4.0, 10.0
 _ROUNDS = 3
 _LEAST_VISIBLE, _VISIBLE_PILOT_SHARE = 0.35, 0.15
 
@@ -30,11 +33,10 @@ def find_shapes(
 ) -> FloatArray:
     """(R, B) the shapes, each scaled so that its score has the noise's variance.
 
-    `information` is (B, B) X' inv(V) X summed over the curves, with V the covariance of a curve's
-    points under the P-spline's `precision`.
+    `information` is (B, B) H summed over the curves, under the P-spline's `precision`.
     """
     shapes = np.empty((0, len(precision)))
-    # Some way to vary must be left over, to show the noise.
+    # A curve's level and each shape use up a point, and one must remain to estimate the noise.
     while len(shapes) < min(_MOST_SHAPES, round(residuals.n_points / residuals.n_curves) - 2):
         found = _next_shape(residuals, with_shapes(precision, shapes), information)
         if found is None:
@@ -45,12 +47,16 @@ def find_shapes(
 
 
 def with_shapes(precision: FloatArray, shapes: FloatArray) -> FloatArray:
-    """The precision of a P-spline's departure plus the shapes, by Woodbury's identity."""
+    """The precision of a P-spline's departure plus the shapes, by Woodbury's identity.
+
+    For (R, B) shapes S, inv(inv(Q) + S'S) = Q - Q S' inv(I + S Q S') S Q.
+    """
     if not len(shapes):
         return precision
-    pulled = shapes @ precision
-    eased = precision - pulled.T @ np.linalg.solve(np.eye(len(shapes)) + pulled @ shapes.T, pulled)
-    return np.asarray((eased + eased.T) / 2, float)
+    weighted = shapes @ precision
+    inner = np.eye(len(shapes)) + weighted @ shapes.T
+    widened = precision - weighted.T @ np.linalg.solve(inner, weighted)
+    return np.asarray((widened + widened.T) / 2, float)
 
 
 def _next_shape(
@@ -59,8 +65,9 @@ def _next_shape(
     """The shape, by what factor it lowers the noise's variance, and the information left."""
     basis, n_curves, gram = residuals.basis, residuals.n_curves, residuals.pooled_gram
     departures = residuals.solve(precision)
-    left = residuals.projections - residuals.gram_times(departures)
-    misfit, freedom = penalised_misfit(residuals, departures), residuals.n_points - n_curves
+    projections = residuals.projections - residuals.gram_times(departures)
+    misfit = penalised_misfit(residuals, departures)
+    freedom = residuals.n_points - n_curves
     tension, scale = basis.tension(), np.trace(gram) / basis.size
     visible = _visible_space(residuals)
     if not visible.shape[1]:
@@ -69,41 +76,45 @@ def _next_shape(
     def restricted(matrix: FloatArray) -> FloatArray:
         return visible.T @ matrix @ visible
 
-    spreads, axes = eigh(
-        restricted(left.T @ left), restricted(information + 0.01 * scale * tension)
+    eigenvalues, axes = eigh(
+        restricted(projections.T @ projections), restricted(information + 0.01 * scale * tension)
     )
     axes = visible @ axes
-    n_ways = float(np.vdot(axes, information @ axes))
-    excess = np.maximum(spreads * freedom / misfit - 1, 0)
-    excess *= spreads * freedom / misfit > (1 + np.sqrt(n_ways / n_curves)) ** 2
-    lost = _lost(axes * np.sqrt(n_curves * excess), gram / n_curves, precision)
-    if lost.max() < _LEAST_LOST / 4:
+    n_dimensions = float(np.vdot(axes, information @ axes))
+    # Under noise alone, the eigenvalues of Σ u u' against Σ H are about σ², and the largest is near
+    # the Marchenko-Pastur edge. Only those beyond it count.
+    variance_ratios = eigenvalues * freedom / misfit
+    noise_edge = (1 + np.sqrt(n_dimensions / n_curves)) ** 2
+    excess = np.maximum(variance_ratios - 1, 0) * (variance_ratios > noise_edge)
+    losses = _smoothing_loss(axes * np.sqrt(n_curves * excess), gram / n_curves, precision)
+    if losses.max() < _LEAST_LOST / 4:
         return None
-    shape = axes[:, lost.argmax()]
+    shape = axes[:, losses.argmax()]
 
     # From that start, alternate between the curves' scores and a smooth shape, as EM would.
-    each = np.concatenate(
+    informations = np.concatenate(
         [
             grams - grams @ roots @ (grams @ roots).mT
             for _, grams, roots in residuals.inverse_roots(precision)
         ]
     )
     for round_ in range(_ROUNDS + 1):
-        shape, gain, noise = _scaled(shape, left, each, misfit, freedom)
-        pulled = each @ shape
-        variances = 1 / (1 + pulled @ shape)
-        scores = variances * (left @ shape)
+        shape, gain, noise = _likeliest_size(shape, projections, informations, misfit, freedom)
+        shape_information = informations @ shape
+        variances = 1 / (1 + shape_information @ shape)
+        scores = variances * (projections @ shape)
         if round_ < _ROUNDS and gain > _CLEAR_GAIN:
-            weighted = np.tensordot(scores**2 + noise * variances, each, axes=1)
-            target = scores @ left @ visible
+            weighted = np.tensordot(scores**2 + noise * variances, informations, axes=1)
+            target = scores @ projections @ visible
             shape = visible @ shared_function(
                 restricted(tension), 0, restricted(weighted), target, misfit, freedom
             )
     noise_ratio = misfit / freedom / noise
-    matters = _lost(shape, gram / n_curves, precision) >= _LEAST_LOST or noise_ratio >= _NOISE_RATIO
-    if not matters or gain < _CLEAR_GAIN + _CLEAR_GAIN_PER_WAY * n_ways:
+    loss = _smoothing_loss(shape, gram / n_curves, precision)
+    matters = loss >= _LEAST_LOST or noise_ratio >= _NOISE_RATIO
+    if not matters or gain < _CLEAR_GAIN + _CLEAR_GAIN_PER_DIMENSION * n_dimensions:
         return None
-    return shape, noise_ratio, information - pulled.T * variances @ pulled
+    return shape, noise_ratio, information - shape_information.T * variances @ shape_information
 
 
 def _visible_space(data: CrossProducts) -> FloatArray:
@@ -112,40 +123,53 @@ def _visible_space(data: CrossProducts) -> FloatArray:
     These keep much of their slope, on average, when joined up from one curve's points. Any finer
     shape could fit a few curves' lesions, or small differences in position, by swinging in between.
     """
-    few, tension = data.take(data.pilot_rows(_VISIBLE_PILOT_SHARE)), data.basis.tension()
+    pilot, tension = data.take(data.pilot_rows(_VISIBLE_PILOT_SHARE)), data.basis.tension()
     # Under so light a penalty εT, a fit joins the points, and turns c into c - inv(X'X + εT) εT c.
-    lightness = 1e-3 * np.trace(few.pooled_gram) / few.n_points
+    epsilon = 1e-3 * np.trace(pilot.pooled_gram) / pilot.n_points
     inverses = sum(
-        np.sum(roots @ roots.mT, axis=0) for _, _, roots in few.inverse_roots(lightness * tension)
+        np.sum(roots @ roots.mT, axis=0) for _, _, roots in pilot.inverse_roots(epsilon * tension)
     )
-    kept = tension - lightness * tension @ inverses @ tension / few.n_curves
-    shares, axes = eigh(kept, tension + 1 / data.basis.size)
+    kept_tension = tension - epsilon * tension @ inverses @ tension / pilot.n_curves
+    shares, axes = eigh(kept_tension, tension + 1 / data.basis.size)
     return np.asarray(axes[:, shares > _LEAST_VISIBLE], float)
 
 
-def _scaled(
-    shape: FloatArray, left: FloatArray, each: FloatArray, misfit: float, freedom: int
+def _likeliest_size(
+    shape: FloatArray,
+    projections: FloatArray,
+    informations: FloatArray,
+    misfit: float,
+    freedom: int,
 ) -> tuple[FloatArray, float, float]:
-    """The shape at its likeliest size, what that takes off the deviance, and the noise then."""
-    seen = np.maximum(each @ shape @ shape, 0)
-    unit = max(float(seen.mean()), 1e-300)
-    seen, squares = seen / unit, (left @ shape) ** 2 / unit
+    """The shape s at its likeliest size, the fall in deviance, and the noise variance then.
 
-    def remaining(log: float) -> float:
-        return max(misfit - float(np.sum(squares / (np.exp(-log) + seen))), 1e-8 * misfit)
+    A score of variance τ σ² explains Σ (s'u)² / (1 / τ + s'Hs) of the misfit, and changes the
+    deviance by freedom log(remaining misfit / misfit) + Σ log(1 + τ s'Hs).
+    """
+    information = np.maximum(informations @ shape @ shape, 0)
+    scale = max(float(information.mean()), 1e-300)
+    information = information / scale
+    squares = (projections @ shape) ** 2 / scale
 
-    def deviance(log: float) -> float:
-        return float(freedom * np.log(remaining(log) / misfit) + np.log1p(np.exp(log) * seen).sum())
+    def explained(log_tau: float) -> FloatArray:
+        return np.asarray(squares / (np.exp(-log_tau) + information), float)
+
+    def remaining(log_tau: float) -> float:
+        return max(misfit - float(np.sum(explained(log_tau))), 1e-8 * misfit)
+
+    def deviance(log_tau: float) -> float:
+        log_determinant = np.log1p(np.exp(log_tau) * information).sum()
+        return float(freedom * np.log(remaining(log_tau) / misfit) + log_determinant)
 
     best = minimize_scalar(deviance, bounds=(-5.0, 14.0), options={"xatol": 0.02})
     noise = remaining(best.x) / freedom
-    # A shape that rests mostly on one curve is that curve's outlier, so the others must give half.
-    of_others = -float(best.fun) - np.max(squares / (np.exp(-best.x) + seen)) / noise
-    gain = min(-float(best.fun), 2 * of_others)
-    return shape * np.sqrt(np.exp(best.x) / unit), float(gain), noise
+    # A shape that rests mostly on one curve is an outlier, so the rest must give half the gain.
+    gain_of_others = -float(best.fun) - np.max(explained(best.x)) / noise
+    gain = min(-float(best.fun), 2 * gain_of_others)
+    return shape * np.sqrt(np.exp(best.x) / scale), float(gain), noise
 
 
-def _lost(shapes: FloatArray, gram: FloatArray, precision: FloatArray) -> FloatArray:
+def _smoothing_loss(shapes: FloatArray, gram: FloatArray, precision: FloatArray) -> FloatArray:
     """For (B, ...) shapes, the sum of squares that a curve's P-spline leaves in its residuals."""
     missed = np.linalg.solve(gram + precision, precision @ shapes)
     return np.asarray(np.sum(missed * (gram @ missed), axis=0), float)

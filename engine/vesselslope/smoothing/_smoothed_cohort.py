@@ -42,7 +42,7 @@ class SmoothedFeature:
     """One feature's P-spline fits, and its covariance once a method asks for that.
 
     The noise's range (0 if independent), the smoothing's width and the median curve's length are in
-    the file's unit of position.
+    the file's unit of position. `offset` and `spread` are the mean and SD of all the values.
     """
 
     name: str
@@ -60,7 +60,8 @@ class SmoothedFeature:
 
     def again(self, unit: UnitPoints, same_penalty: bool) -> "SmoothedFeature":
         """Other points, smoothed with this basis and noise, and with any λ that the user set."""
-        data, curves = unit.reduce(self.basis, self.offset, self.noise_range), self.curves
+        curves = self.curves
+        data = unit.reduce(self.basis, self.offset, self.noise_range)
         data = replace(data, most_noise=curves.residuals.most_noise)
         chosen = curves.penalty if same_penalty else None
         fits = fit_curves(data, curves.penalty.roughness if curves.is_fixed else chosen)
@@ -181,10 +182,10 @@ def _smooth_feature(cohort: Cohort, feature: str, settings: FeatureSettings) -> 
 
 
 def _count_segments(counts: IntArray, positions: FloatArray, is_fixed: bool) -> int:
-    """About one for every few points.
+    """The number of spline segments: about one for every few points.
 
     Between visits a curve may turn a corner, which would ring unless each gap has a few segments.
-    A user's λ is relative to the segments, and beyond a few visits it gets one for each gap.
+    The effect of a user's λ depends on the segments, so with many visits it gets at most one a gap.
     """
     segments = np.clip(np.median(counts) // _POINTS_PER_SEGMENT, *_SEGMENT_RANGE)
     if len(positions) <= _MOST_VISITS or not is_fixed:
@@ -193,5 +194,5 @@ def _count_segments(counts: IntArray, positions: FloatArray, is_fixed: bool) -> 
 
 
 def _distinct_positions(points: Observations) -> FloatArray:
-    """To a resolution finer than any basis."""
+    """The positions that occur, rounded to 1e-4, which is finer than any basis."""
     return np.flatnonzero(np.bincount(np.rint(points.position * 1e4).astype(np.intp))) / 1e4

@@ -22,7 +22,10 @@ class Width:
 
 
 def width_of(penalty: Penalty, usual: UnitPoints, basis: Basis, noise_range: float) -> float:
-    """Never less than the gap between points. Without a range, points count as evenly smeared."""
+    """A smoothed spike's full width at half maximum, and at least the gap between points.
+
+    With independent noise, X'X is that of points spread continuously along the curve.
+    """
     n_gaps, length = len(usual.position) - 1, np.ptp(usual.position)
     gram = basis.gram() * n_gaps / np.ptp(usual.points.position)
     if noise_range:
