@@ -8,6 +8,7 @@ so it is smooth and always increasing, and a penalty on them leaves a featureles
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from math import ceil
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -25,7 +26,7 @@ _MOST_FOR_TEMPLATE = 250
 _CURVES_PER_BLOCK = 256
 # A curve whose slopes are this share of the cohort's is nearly flat, and counts half.
 _NEARLY_FLAT = 0.25
-# The search starts from the best of these, since a peak that is far off gives it no lead.
+# The search starts from the best of these terms, as a peak far from the template's has no gradient.
 _STARTS = np.array(
     [(*first, 0, 0, 0) for first in product(np.linspace(-1, 1, 11), np.linspace(-0.6, 0.6, 5))]
 )
@@ -55,7 +56,7 @@ class ElasticAligner:
         sizes = np.sqrt(np.mean(roots**2, axis=(0, 2)) / np.mean(seen, axis=(0, 2)))
         # Spread evenly by size, so that the choice does not depend on the order of rows.
         ranked = np.argsort(np.sum(roots**2, axis=(1, 2)), kind="stable")
-        rows = ranked[:: -(-len(ranked) // _MOST_FOR_TEMPLATE)]
+        rows = ranked[:: ceil(len(ranked) / _MOST_FOR_TEMPLATE)]
         roots, seen = _scaled(roots[rows], seen[rows], sizes), seen[rows]
         warps = np.tile(GRID, (len(rows), 1))
         for _ in range(_ROUNDS):
@@ -65,7 +66,7 @@ class ElasticAligner:
             # The aligned axis is that of the average curve.
             warps = rows_at(warps, inverted(warps.mean(axis=0, keepdims=True), GRID))
         axes = np.linalg.svd(warps - GRID, full_matrices=False)[2][:N_TIMING_SCORES]
-        # A higher score is later, where the axis acts most.
+        # Each axis's largest entry is made positive, so that a higher score means later.
         axes *= np.sign(np.take_along_axis(axes, abs(axes).argmax(axis=1)[:, None], axis=1))
         aligner = cls(sizes, _average(roots, seen, warps), axes)
         return aligner, aligner.warps(cohort, curves)
@@ -78,7 +79,7 @@ class ElasticAligner:
         ]
         terms = np.vstack([_register(roots[rows], seen[rows], self.template) for rows in blocks])
         positions = inverted(_warp(terms, NODES)[0], NODES)
-        # In shares of the length, at the place where each axis acts most.
+        # Scaled so that a score is the delay, in shares of the length, at its axis's peak.
         scores = (
             (rows_at(positions, GRID) - GRID) @ self.timing_axes.T * self.timing_axes.max(axis=1)
         )
@@ -98,6 +99,7 @@ def _root_slopes(curves: Sequence[OwnCurves]) -> tuple[FloatArray, FloatArray]:
 
 
 def _scaled(roots: FloatArray, seen: FloatArray, sizes: FloatArray) -> FloatArray:
+    """In units of each feature's size, with nearly flat curves damped so that they barely warp."""
     scaled = roots / np.maximum(sizes, 1e-300)[:, None]
     steepness = np.sum(scaled**2, axis=2, keepdims=True) / np.maximum(seen.sum(2, keepdims=True), 1)
     return np.asarray(scaled * steepness**2 / (steepness**2 + _NEARLY_FLAT**2), float)
@@ -118,47 +120,53 @@ def _warp(terms: FloatArray, grid: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _register(roots: FloatArray, seen: FloatArray, template: FloatArray) -> FloatArray:
-    """(N, harmonics) each curve's terms, by penalised Gauss-Newton."""
-    waves = np.cos(np.pi * np.outer(_HARMONICS, GRID))
-    bend = np.gradient(template, GRID, axis=1)
+    """(N, harmonics) each curve's terms c, by penalised Gauss-Newton.
+
+    They minimise the mean of (q − a T(w) √w′)² plus Σ penalty_k c_k². q is the root slope, T the
+    template, a ≥ 0 its best size in each feature, and w′ ∝ exp(Σ c_k cos kπt). With m_k(t) the
+    integral of w′ cos kπt up to t, the Jacobian follows from
+
+        ∂w/∂c_k = m_k − m_k(1) w        ∂ log w′/∂c_k = cos kπt − m_k(1)
+    """
+    cosines = np.cos(np.pi * np.outer(_HARMONICS, GRID))
+    template_slope = np.gradient(template, GRID, axis=1)
 
     def warped(shape: FloatArray, warp: FloatArray, rate: FloatArray) -> FloatArray:
         copies = np.broadcast_to(shape, (len(warp), *shape.shape))
         return np.asarray(rows_at(copies, warp[:, None]) * np.sqrt(rate)[:, None], float)
 
     def cost(match: FloatArray, energy: FloatArray, terms: FloatArray) -> FloatArray:
-        """Less a constant, with each feature of the template at its best positive size."""
+        """The objective less the mean of q², from `match` Σ q f and `energy` Σ f² of a copy f."""
         explained = np.sum(np.maximum(match, 0) ** 2 / (energy + 1e-12), axis=-1) / roots[0].size
         return np.asarray(terms**2 @ _PENALTY - explained, float)
 
     starts = warped(template, *_warp(_STARTS, GRID))
-    match, energy = (
-        np.einsum("npg,spg->nsp", *pair, optimize=True)
-        for pair in ((roots, starts), (seen, starts**2))
-    )
+    match = np.einsum("npg,spg->nsp", roots, starts, optimize=True)
+    energy = np.einsum("npg,spg->nsp", seen, starts**2, optimize=True)
     costs = cost(match, energy, _STARTS)
-    terms, best, reach = _STARTS[costs.argmin(axis=1)], costs.min(axis=1), np.ones(len(roots))
+    terms, best = _STARTS[costs.argmin(axis=1)], costs.min(axis=1)
+    step_size = np.ones(len(roots))
     for _ in range(_STEPS):
         warp, rate = _warp(terms, GRID)
         copy = warped(template, warp, rate) * seen
         energy = np.sum(copy**2, axis=2, keepdims=True) + 1e-12
         size = np.maximum(np.sum(roots * copy, axis=2, keepdims=True), 0) / energy
-        moved = cumulative_trapezoid(rate[:, None] * waves, GRID, initial=0)
-        relative, moved = waves - moved[..., -1:], moved - moved[..., -1:] * warp[:, None]
-        change = (warped(bend, warp, rate) * seen)[:, None] * moved[:, :, None]
-        change += copy[:, None] * relative[:, :, None] / 2
-        change -= copy[:, None] * np.sum(change * (copy / energy)[:, None], axis=3, keepdims=True)
-        jacobian = (change * size[:, None]).reshape(len(roots), len(_HARMONICS), -1)
+        moments = cumulative_trapezoid(rate[:, None] * cosines, GRID, initial=0)
+        d_warp = moments - moments[..., -1:] * warp[:, None]
+        d_log_rate = cosines - moments[..., -1:]
+        d_copy = (warped(template_slope, warp, rate) * seen)[:, None] * d_warp[:, :, None]
+        d_copy += copy[:, None] * d_log_rate[:, :, None] / 2
+        # The size is refitted at every step, which absorbs any change along the copy itself.
+        d_copy -= copy[:, None] * np.sum(d_copy * (copy / energy)[:, None], axis=3, keepdims=True)
+        jacobian = (d_copy * size[:, None]).reshape(len(roots), len(_HARMONICS), -1)
         penalty = _PENALTY * roots[0].size
-        downhill = (
-            jacobian @ (roots - size * copy).reshape(len(roots), -1, 1)
-            - (penalty * terms)[..., None]
-        )
+        residuals = (roots - size * copy).reshape(len(roots), -1, 1)
+        downhill = jacobian @ residuals - (penalty * terms)[..., None]
         step = np.linalg.solve(jacobian @ jacobian.mT + np.diag(penalty), downhill)[..., 0]
-        tried = terms + reach[:, None] * np.clip(step, -0.5, 0.5)
+        tried = terms + step_size[:, None] * np.clip(step, -0.5, 0.5)
         copy = warped(template, *_warp(tried, GRID)) * seen
         costs = cost(np.sum(roots * copy, axis=2), np.sum(copy**2, axis=2), tried)
         better = costs < best
         terms, best = np.where(better[:, None], tried, terms), np.minimum(costs, best)
-        reach = np.where(better, 1.0, reach / 3)
+        step_size = np.where(better, 1.0, step_size / 3)
     return np.asarray(terms, float)

@@ -16,12 +16,13 @@ from vesselslope.terms._thresholds import Thresholds
 # Of two lesions the proximal is the main one, unless the distal is this many times as large. Were
 # it simply the larger, noise would decide between two that are alike, and their scores would jump.
 _CLEARLY_LARGER = 1.25
-# A drop must also lose this much more than the vessel's steady decline would, and this many times
-# that decline again. Otherwise it is the steepest part of diffuse disease.
+# A drop must exceed the vessel's steady decline by this much of the ratio, and by this multiple of
+# that decline. Otherwise it is only the steepest part of diffuse disease.
 _LEAST_EXCESS, _LEAST_CONTRAST = 0.03, 1.25
-# Against the widest lumen further on, which is less than the reference diameter.
+# Relative to the widest lumen further on. That understates a stenosis, so the limit is low.
 _LEAST_NARROWING = 0.2
-# A lumen that is this many times the least graded diameter further on is surely graded.
+# A lesion surely lies in the graded stretch if the lumen beyond it is still this many times the
+# least graded diameter.
 _SURELY_GRADED = 1.15
 _CURVES_PER_BLOCK = 100  # which stay in cache
 _RULE = Thresholds()
@@ -32,19 +33,23 @@ def find_two_lesions(cohort: Cohort, own: OwnCurves, is_graded: bool) -> FloatAr
 
     If `is_graded`, a lesion must be a lasting drop in the graded stretch, or a clear stenosis.
     """
-    in_mm, is_ratio = cohort.position_name == POSITION_MM, own.name in PRESSURE_RATIOS
-    mm = own.lengths * np.array([mm_per_unit(one, in_mm) for one in own.lengths])
-    values, seen = own.at(NODES, int(is_ratio)), own.seen(NODES)
+    in_mm = cohort.position_name == POSITION_MM
+    is_ratio = own.name in PRESSURE_RATIOS
+    mm = own.lengths * np.array([mm_per_unit(length, in_mm) for length in own.lengths])
+    values = own.at(NODES, 1 if is_ratio else 0)
+    seen = own.seen(NODES)
     severity = _drops if is_ratio else _narrowings
     if is_graded and is_ratio:
         _bridge_excursions(values, own.at(NODES, 0), seen, mm)
 
-    def search(curves: slice | list[int], allowed: BoolArray | bool) -> FloatArray:
+    def search(curves: slice | list[int], allowed: BoolArray | None = None) -> FloatArray:
         severities, size = severity(values[curves], seen[curves], mm[curves])
-        return np.array(_two_lesions(severities * allowed, size))
+        if allowed is not None:
+            severities = severities * allowed
+        return np.array(_two_lesions(severities, size))
 
     starts = range(0, len(mm), _CURVES_PER_BLOCK)
-    lesions = np.concatenate([search(slice(at, at + _CURVES_PER_BLOCK), True) for at in starts], -1)
+    lesions = np.concatenate([search(slice(at, at + _CURVES_PER_BLOCK)) for at in starts], -1)
     doubtful = indices(_may_be_ungraded(cohort, own, lesions[:, 0])) if is_graded else []
     for at in range(0, len(doubtful), _CURVES_PER_BLOCK):
         curves = doubtful[at : at + _CURVES_PER_BLOCK]
@@ -63,9 +68,9 @@ def _bridge_excursions(
     slopes: FloatArray, ratios: FloatArray, seen: FloatArray, mm: FloatArray
 ) -> None:
     """Change (N, nodes) `slopes` in place, so that a dip that comes back is no drop."""
-    rises = seen * (
-        ratios - np.minimum.accumulate(np.where(seen, ratios, np.inf), axis=1).clip(max=2)
-    )
+    # The clip replaces the infinity before a curve's first point, which the mask would make NaN.
+    lowest_so_far = np.minimum.accumulate(np.where(seen, ratios, np.inf), axis=1).clip(max=2)
+    rises = seen * (ratios - lowest_so_far)
     for curve in indices(rises.max(axis=1) >= LEAST_EXCURSION):
         inside = seen[curve] > 0
         bridged, excursions = without_excursions(NODES[inside], ratios[curve, inside], mm[curve])
@@ -100,12 +105,14 @@ def _where_lesions_count(cohort: Cohort, own: OwnCurves, curves: list[int]) -> B
     return allowed
 
 
+# From (N, nodes) severities, the size of a lesion at each node; 0 where it is too mild to count.
 _Size = Callable[[FloatArray], FloatArray]
 
 
 def _drops(slope: FloatArray, seen: FloatArray, mm: FloatArray) -> tuple[FloatArray, _Size]:
-    """(N, nodes) the loss beyond a steady decline, and what makes lesions' sizes of such losses."""
-    gradient, window = -slope * seen, _RULE.focal_window_mm / mm[:, None]
+    """(N, nodes) the gradient beyond the vessel's median. Its size is the loss in a window."""
+    gradient = -slope * seen
+    window = _RULE.focal_window_mm / mm[:, None]
     ordered = np.sort(np.where(seen, gradient, np.inf))
     steady = np.take_along_axis(ordered, (seen.sum(axis=1, keepdims=True) // 2).astype(np.intp), 1)
     steady = np.where(np.isfinite(steady), np.maximum(steady, 0), 0)
@@ -123,7 +130,7 @@ def _narrowings(diameter: FloatArray, seen: FloatArray, _: FloatArray) -> tuple[
     diameter = diameter * seen
     widest_beyond = np.maximum.accumulate(diameter[:, ::-1], axis=1)[:, ::-1]
     depth = seen * (1 - diameter / np.maximum(widest_beyond, 1e-300))
-    return depth, lambda left: np.where(left > _LEAST_NARROWING, left, 0)
+    return depth, lambda narrowing: np.where(narrowing > _LEAST_NARROWING, narrowing, 0)
 
 
 def _two_lesions(severity: FloatArray, size: _Size) -> tuple[FloatArray, FloatArray]:
@@ -138,7 +145,7 @@ def _worst(severity: FloatArray, size: _Size) -> tuple[FloatArray, FloatArray, F
     """(2, N) the largest lesion's centre and width, its size, and the severity without it."""
     sizes = size(severity)
     largest = sizes.max(axis=1)
-    # Of the stretch that is about as bad, the summit is the most severe point.
+    # A windowed size is flat near its top, so the summit is the most severe node within 10% of it.
     summit = np.where(sizes >= 0.9 * largest[:, None], severity, -np.inf).argmax(axis=1)[:, None]
     beyond = np.arange(len(NODES)) - summit
     # The lesion is the hill under that summit: whatever rises again further off is another.

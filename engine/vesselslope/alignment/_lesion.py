@@ -22,8 +22,8 @@ from vesselslope.terms._quantities import PRESSURE_RATIOS
 BEFORE, MAIN, AFTER = 0.2, 0.5, 0.8
 # This much of the aligned axis, on each side of a main and of a second lesion, is stretched evenly.
 MAIN_REACH, SECOND_REACH = 0.1, 0.07
-_ROUNDING = 0.012
-_NEAREST_END = 0.01
+# The SD of the blur that rounds a warp's corners, and the least gap between two of its landmarks.
+_CORNER_BLUR, _LEAST_GAP = 0.012, 0.01
 # A lesion is stretched or squeezed to the usual length by no more than this factor.
 _MOST_RESIZING = 3.0
 
@@ -51,7 +51,8 @@ class LesionAligner:
             )
         own = curves[cohort.features.index(feature)]
         lesions = find_two_lesions(cohort, own, is_graded=True)
-        length, widths = float(np.median(own.lengths)), lesions[0, 1] * own.lengths
+        length = float(np.median(own.lengths))
+        widths = lesions[0, 1] * own.lengths
         widths = widths[np.isfinite(widths)]
         width = float(np.median(widths)) if len(widths) else MAIN_REACH * length
         aligner = cls(feature, length, width)
@@ -77,14 +78,19 @@ class LesionAligner:
     def worsening(self, shapes: FloatArray, order: int) -> FloatArray:
         """(K,) the signs under which the feature's (K, nodes) eigenfunctions add to a lesion."""
         # A lesion is a trough in a ratio's slope, and in the diameter itself.
-        for _ in range(order - (self.feature in PRESSURE_RATIOS)):
+        trough_order = 1 if self.feature in PRESSURE_RATIOS else 0
+        for _ in range(order - trough_order):
             shapes = cumulative_trapezoid(shapes, NODES, initial=0)
             shapes -= np.median(shapes, axis=1, keepdims=True)
         return np.where(shapes.max(axis=1) > -shapes.min(axis=1), -1.0, 1.0)
 
 
 def _through(places: FloatArray, rates: FloatArray) -> FloatArray:
-    """(N, nodes) warps through (2, N) lesions, with those rates about them. Others stay put."""
+    """(N, nodes) warps through (2, N) lesions, with those rates about them. Others stay put.
+
+    A landmark is (aligned position, own position, reach, rate). The warp has that rate for `reach`
+    to each side of it, and is straight from there to the next landmark's reach.
+    """
     warps = np.tile(NODES, (places.shape[1], 1))
     for curve in np.flatnonzero(np.isfinite(places[0])):
         (main, second), (main_rate, second_rate) = places[:, curve], rates[:, curve]
@@ -92,16 +98,16 @@ def _through(places: FloatArray, rates: FloatArray) -> FloatArray:
         if np.isfinite(second):
             marks.append((BEFORE if second < main else AFTER, second, SECOND_REACH, second_rate))
         aligned, own = [0.0], [0.0]
-        for (start, low, reach, rate), (end, high, back, rate_back) in pairwise(sorted(marks)):
-            room = max(high - low, _NEAREST_END)
-            # Where a lesion is near an end or another lesion, the even parts give way.
-            share = min(0.8 * room / (reach * rate + back * rate_back), 1.0)
-            aligned += [start + share * reach, end - share * back, end]
-            own += [
-                own[-1] + one
-                for one in (share * reach * rate, room - share * back * rate_back, room)
-            ]
+        for (start, own_start, reach, rate), (end, own_end, end_reach, end_rate) in pairwise(
+            sorted(marks)
+        ):
+            gap = max(own_end - own_start, _LEAST_GAP)
+            # Near an end or another lesion, both reaches shrink until they fill 80% of the gap.
+            share = min(0.8 * gap / (reach * rate + end_reach * end_rate), 1.0)
+            aligned += [start + share * reach, end - share * end_reach, end]
+            offsets = share * reach * rate, gap - share * end_reach * end_rate, gap
+            own += [own[-1] + offset for offset in offsets]
         warps[curve] = np.interp(NODES, aligned, own)
-    steps = gaussian_filter1d(np.diff(warps), _ROUNDING * len(NODES), mode="reflect")
+    steps = gaussian_filter1d(np.diff(warps), _CORNER_BLUR * len(NODES), mode="reflect")
     warps[:, 1:] = np.cumsum(steps, axis=1)
     return np.asarray(warps / warps[:, -1:], float)

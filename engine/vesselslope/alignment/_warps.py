@@ -102,9 +102,11 @@ class Warps:
     def carry(self, own: OwnCurves, order: int) -> UnitPoints:
         """Points on the aligned axis, of a curve whose derivative is the aligned derivative.
 
-        Each keeps its own departure from its smooth, so a method still sees the noise.
+        That curve is the integral of the aligned derivative. Each point keeps its residual from
+        its own smooth, so a method still sees the noise.
         """
         points, basis = own.unit.points, Basis(own.coefficients.shape[1])
+        # A spline's derivative is a spline of lower degree, with differenced coefficients.
         lowered = Basis(basis.size - order, basis.degree - order)
         derived = basis.n_segments**order * np.diff(own.coefficients, order)
         rows = np.repeat(np.arange(len(derived)), len(NODES))
@@ -113,16 +115,18 @@ class Warps:
         for _ in range(order):
             aligned = cumulative_trapezoid(aligned, NODES, initial=0)
         if order:
-            aligned += own.coefficients.mean(axis=1, keepdims=True) - aligned.mean(
-                axis=1, keepdims=True
-            )
+            # The constant of integration keeps the curve's average level.
+            level = own.coefficients.mean(axis=1, keepdims=True)
+            aligned += level - aligned.mean(axis=1, keepdims=True)
 
-        lanes = 2 * np.arange(len(derived))[:, None]  # keep the curves apart in one long axis
-        places, known = points.position + 2 * points.curve, (self.positions + lanes).ravel()
+        # Curve i is shifted to [2i, 2i + 1], so that one call interpolates all the curves.
+        places = points.position + 2 * points.curve
+        nodes = (self.positions + 2 * np.arange(len(derived))[:, None]).ravel()
         position, smooth, rate = (
-            np.interp(places, known, one.ravel())
-            for one in (np.broadcast_to(NODES, aligned.shape), aligned, self._rates)
+            np.interp(places, nodes, values.ravel())
+            for values in (np.broadcast_to(NODES, aligned.shape), aligned, self._rates)
         )
+        # Squeezing an axis by `rate` divides the integral by it, so the residuals are scaled alike.
         weight = np.maximum(rate, _LEAST_RATE) ** order
         carried = Observations(points.curve, position, own.offset + smooth + own.residuals / weight)
         return replace(own.unit, points=carried, weight=weight)
@@ -130,7 +134,7 @@ class Warps:
     def restore(self, aligned: FloatArray, grid: FloatArray, order: int) -> FloatArray:
         """(N, P, G) on each curve's own axis, from (N, P, nodes) derivatives on the aligned one."""
         places = inverted(self.positions, grid)
-        # What has faded is brought back only so far, or its errors would be magnified.
+        # Fading is undone by at most a factor of 2 for each order, so as not to magnify errors.
         scale = np.maximum(self.scale(places, order), (self.stretch[:, None] / 2) ** order)
         return np.asarray(rows_at(aligned, places[:, None]) / scale[:, None], float)
 
@@ -139,13 +143,13 @@ def rows_at(values: FloatArray, places: FloatArray) -> FloatArray:
     """Interpolate (..., G) values on an even grid over [0, 1], each row at its own places."""
     last = values.shape[-1] - 1
     scaled = np.broadcast_to(np.clip(places, 0, 1) * last, (*values.shape[:-1], places.shape[-1]))
-    left = np.minimum(scaled.astype(np.intp), last - 1)
-    low, high = (np.take_along_axis(values, left + step, axis=-1) for step in (0, 1))
-    return np.asarray(low + (scaled - left) * (high - low), float)
+    cell = np.minimum(scaled.astype(np.intp), last - 1)
+    low, high = (np.take_along_axis(values, cell + step, axis=-1) for step in (0, 1))
+    return np.asarray(low + (scaled - cell) * (high - low), float)
 
 
 def inverted(warps: FloatArray, grid: FloatArray) -> FloatArray:
     """(N, G) the inverses, at `grid`, of increasing functions on an even grid over [0, 1]."""
-    lanes = 2 * np.arange(len(warps))[:, None]
+    offsets = 2 * np.arange(len(warps))[:, None]  # so that one call interpolates all the rows
     even = np.tile(np.linspace(0, 1, warps.shape[1]), len(warps))
-    return np.asarray(np.interp(grid + lanes, (warps + lanes).ravel(), even), float)
+    return np.asarray(np.interp(grid + offsets, (warps + offsets).ravel(), even), float)

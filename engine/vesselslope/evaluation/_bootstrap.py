@@ -7,6 +7,7 @@ again with new noise. The truth of such cohorts is known, so the refits show bia
 
 from dataclasses import dataclass, replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -26,11 +27,12 @@ from vesselslope.smoothing._smoothed_cohort import SmoothedCohort
 from vesselslope.terms._errors import InputError
 
 _FEWEST_PATIENTS = 10
-# The last component kept may trade places with one that was not.
+# Refits hold this many more than K, since in a resample component K may swap with a later one.
 _SPARE_COMPONENTS = 2
 # The simulated population holds about this many curves, or one for each of the cohort's.
 _POPULATION = 2000
-# Its model is undersmoothed, or its weak components would already have lost what smoothing takes.
+# A low cost for each degree of freedom undersmooths the population. Were it as smooth as a fit,
+# the refits would lose nothing more, and so would show no bias.
 _FREEDOM_CHARGE = 0.5
 
 # In the coordinates of the derivative space: the mean, the eigenfunctions and the log eigenvalues.
@@ -69,42 +71,46 @@ def bootstrap(
     n_resamples = whole_number("n_resamples", n_resamples, 10, 100_000)
     if getattr(model, "_fingerprint", None) != require_cohort(cohort).fingerprint:
         raise InputError(f"{cohort.origin}: the model must first be fitted to this same cohort.")
-    groups, fitted = cohort.patient_groups, model._fitted
+    fitted = model._fitted
+    groups = cohort.patient_groups
     n_patients = int(groups.max()) + 1
     if n_patients < _FEWEST_PATIENTS:
         raise InputError(
             f"{cohort.origin}: resampling needs at least {_FEWEST_PATIENTS} independent subjects, "
             f"and there are {n_patients}. Add more."
         )
-    first, *streams = np.random.SeedSequence(seed).spawn(n_resamples + 1)
+    population_stream, *streams = np.random.SeedSequence(seed).spawn(n_resamples + 1)
     with one_thread():
         problem = model._problem(cohort, len(fitted.eigenvalues))
-        population = _Population.like(problem, np.random.default_rng(first))
+        population = _Population.like(problem, np.random.default_rng(population_stream))
         truth = population.truth(fitted)
-    tasks = [partial(population.refit, model.method, fitted, groups, one) for one in streams]
+    tasks = [partial(population.refit, model.method, fitted, groups, stream) for stream in streams]
     draws = [draw for draw in run_all(tasks, n_jobs, progress) if draw is not None]
     if truth is None or len(draws) < 0.9 * n_resamples:
         raise InputError(
             f"{cohort.origin}: too many resamples hold fewer than {len(model.eigenvalues_)} "
             "components. Choose a smaller K."
         )
-    means, shapes, logs = (np.array(one) - true for *one, true in zip(*draws, truth, strict=True))
+    mean_errors, eigenfunction_errors, log_errors = (
+        np.array(refits) - true for *refits, true in zip(*draws, truth, strict=True)
+    )
     # The spread itself is estimated, from no more resamples or patients than there are.
-    reach = t.ppf(0.975, min(len(draws), n_patients) - 1)
+    t_quantile = t.ppf(0.975, min(len(draws), n_patients) - 1)
 
     def band(estimate: FloatArray, errors: FloatArray) -> Band:
-        squares = sum(problem.space.evaluate(one, model.grid_) ** 2 for one in errors)
-        return Band.around(estimate, reach * np.sqrt(squares / len(errors)))
+        squares = sum(problem.space.evaluate(error, model.grid_) ** 2 for error in errors)
+        return Band.around(estimate, t_quantile * np.sqrt(squares / len(errors)))
 
-    eigenvalues, factor = model.eigenvalues_, np.exp(reach * logs.std(axis=0, ddof=1))
-    corrected = eigenvalues / np.exp(logs.mean(axis=0))
+    eigenvalues = model.eigenvalues_
+    factor = np.exp(t_quantile * log_errors.std(axis=0, ddof=1))
+    corrected = eigenvalues / np.exp(log_errors.mean(axis=0))
     limits = (
         np.minimum(corrected / factor, eigenvalues),
         np.maximum(corrected * factor, eigenvalues),
     )
     return Bootstrap(
-        band(model.mean_, means),
-        band(model.eigenfunctions_, shapes),
+        band(model.mean_, mean_errors),
+        band(model.eigenfunctions_, eigenfunction_errors),
         Band(eigenvalues, *limits),
         len(draws),
         corrected,
@@ -123,9 +129,9 @@ class _Population:
     def like(cls, problem: Problem, rng: np.random.Generator) -> "_Population":
         separate = [one.curves for one in problem.features]
         fit = fit_factors(separate, _FREEDOM_CHARGE)
-        n_versions = -(-_POPULATION // len(separate[0].departures))
+        n_versions = ceil(_POPULATION / len(separate[0].departures))
         curves = draw_curves(fit, separate, n_versions, rng)
-        return cls(problem, curves, [float(np.sqrt(one)) for one in fit.noise_variances])
+        return cls(problem, curves, [float(np.sqrt(variance)) for variance in fit.noise_variances])
 
     def truth(self, fitted: Fitted) -> _Estimates | None:
         every = np.concatenate(self.curves, axis=2)
@@ -136,16 +142,17 @@ class _Population:
     def refit(
         self, method: str, fitted: Fitted, groups: IntArray, stream: np.random.SeedSequence
     ) -> _Estimates | None:
-        rng, features = np.random.default_rng(stream), []
+        rng = np.random.default_rng(stream)
+        features = []
         rows = resample_patients(groups, rng)
         versions = rng.integers(len(self.curves[0]), size=len(rows))
         try:
-            for one, curves, sd in zip(
+            for feature, curves, sd in zip(
                 self.problem.features, self.curves, self.noise_sds, strict=True
             ):
-                true = one.offset + curves[versions, rows]
-                seen = one.unit.take(rows).observing(true, sd, one.noise_range, rng)
-                features.append(one.again(seen, same_penalty=True))
+                true = feature.offset + curves[versions, rows]
+                seen = feature.unit.take(rows).observing(true, sd, feature.noise_range, rng)
+                features.append(feature.again(seen, same_penalty=True))
             fewest = self.problem.fewest_components + _SPARE_COMPONENTS
             result = METHODS[method](
                 replace(self.problem, smoothed=SmoothedCohort(features), fewest_components=fewest)

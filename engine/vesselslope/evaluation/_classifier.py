@@ -53,7 +53,7 @@ class PatternClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.thresholds = thresholds
 
     def fit(self, X: Cohort, y: Sequence[object] | None = None) -> Self:
-        """`y` defaults to the cohort's labels. Missing ones shape the components and no more."""
+        """`y` defaults to the cohort's labels. Unlabelled curves count only in the components."""
         cohort = require_cohort(X)
         known, labels = _known_labels(cohort, y)
         if len(set(labels)) < 2:
@@ -96,7 +96,7 @@ def _known_labels(
     if given.shape != (len(cohort),):
         raise InputError(f"Give one label for each of the {len(cohort)} {cohort.noun}s.")
     # An array of text has already turned NaN into "nan".
-    known = np.array([not pd.isna(one) and one not in ("", "nan") for one in given])
+    known = np.array([not pd.isna(label) and label not in ("", "nan") for label in given])
     return known, np.array(given[known].tolist())
 
 
@@ -110,14 +110,14 @@ def regression() -> Pipeline:
 
 
 def timing_of(model: DerivativeMFPCA, cohort: Cohort) -> list[FloatArray]:
-    """(N,) each of what the model's alignment takes out of the shapes."""
+    """The (N,) timing measures that alignment removes from the curves; none if unaligned."""
     return list(model._fitted.scorer.warps(cohort.under_names(model.features_)).timing.values())
 
 
 def regression_inputs(
     scores: FloatArray, timing: Iterable[FloatArray], measures: pd.DataFrame | None
 ) -> FloatArray:
-    """A score's sign tends to say where a lesion is, and its size whether there is one."""
+    """Sizes are added: a score's sign tends to locate a lesion, and its size to detect one."""
     columns = [scores, np.abs(scores), np.linalg.norm(scores, axis=1, keepdims=True), *timing]
     if measures is not None:
         columns.append(np.asarray(measures[_MEASURES], float))

@@ -19,8 +19,8 @@ from vesselslope.terms._errors import InputError, quote
 
 _HELD_OUT_SHARE = 0.2
 _FEWEST_FOR_COVARIANCE = 20
-# The share of the slopes' variance that a curve's own points must leave open for help to matter.
-_NOTABLE_DOUBT = 0.1
+# Joint modelling can only help if this share of the slopes' variance is estimation error.
+_NOTABLE_ERROR_SHARE = 0.1
 _COMPONENTS_COMPARED = 3
 
 
@@ -43,9 +43,12 @@ def held_out_errors(model: DerivativeMFPCA, cohort: Cohort, most: int, seed: int
     training = replace(cohort, observations=shown)
     n_kept = min(most, model.n_expansion or most)
     refit = fit_at_most(clone(model).set_params(n_components=n_kept), training)
-    fitted, n_kept = refit._fitted, len(refit.eigenvalues_)
-    warps, errors = fitted.scorer.warps(training), np.empty((n_kept + 1, len(cohort.features)))
-    lanes = 2 * np.arange(len(cohort))[:, None]  # keep the curves apart in one long axis
+    fitted = refit._fitted
+    n_kept = len(refit.eigenvalues_)
+    warps = fitted.scorer.warps(training)
+    errors = np.empty((n_kept + 1, len(cohort.features)))
+    # Curve i is shifted to [2i, 2i + 1], so that one call interpolates all the curves.
+    offsets = 2 * np.arange(len(cohort))[:, None]
     for k in range(n_kept + 1):
         curves = fitted.refits(refit.scores_ * (np.arange(n_kept) < k), warps, NODES)
         for _ in range(model.order):
@@ -53,11 +56,13 @@ def held_out_errors(model: DerivativeMFPCA, cohort: Cohort, most: int, seed: int
         for index, feature in enumerate(cohort.features):
             points = Domain.of(cohort).to_unit(cohort, feature)
             places = points.position + 2 * points.curve
-            left = points.value - np.interp(
-                places, (NODES + lanes).ravel(), curves[:, index].ravel()
+            residuals = points.value - np.interp(
+                places, (NODES + offsets).ravel(), curves[:, index].ravel()
             )
-            missed = _less_constants(points, left, ~hidden[feature], model.order)[hidden[feature]]
-            errors[k, index] = np.sqrt(np.mean(missed**2))
+            residuals = _less_integration_constants(
+                points, residuals, ~hidden[feature], model.order
+            )
+            errors[k, index] = np.sqrt(np.mean(residuals[hidden[feature]] ** 2))
     return errors
 
 
@@ -74,20 +79,22 @@ def _choose_hidden(
     return chosen
 
 
-def _less_constants(
-    points: Observations, left: FloatArray, shown: BoolArray, order: int
+def _less_integration_constants(
+    points: Observations, residuals: FloatArray, shown: BoolArray, order: int
 ) -> FloatArray:
-    """Take off each curve's least-squares constant (order 1) or line (order 2), as shown."""
+    """Subtract each curve's constant (order 1) or line (order 2), fitted to its `shown` points."""
 
     def total(values: FloatArray | float) -> FloatArray:
         return np.asarray(np.bincount(points.curve, shown * values), float)[points.curve]
 
     if order >= 1:
-        left = left - total(left) / total(1.0)
+        residuals = residuals - total(residuals) / total(1.0)
     if order == 2:
         offset = points.position - total(points.position) / total(1.0)
-        left = left - offset * total(offset * left) / np.maximum(total(offset**2), 1e-12)
-    return left
+        residuals = residuals - offset * total(offset * residuals) / np.maximum(
+            total(offset**2), 1e-12
+        )
+    return residuals
 
 
 @dataclass(frozen=True)
@@ -103,32 +110,46 @@ def recommend(model: DerivativeMFPCA, cohort: Cohort) -> Recommendation:
     if len(cohort) < _FEWEST_FOR_COVARIANCE:
         reason = f"{len(cohort)} {noun}s are too few for joint modelling to help"
         return Recommendation("dmfpca", reason)
-    doubts, leading, features = [], [], model._problem(cohort, 1).features
+    features = model._problem(cohort, 1).features
+    error_shares, leading_scores = [], []
     for feature in features:
-        frame, covariance = derivative_frame(feature.basis, 1).from_coefficients, feature.covariance
-        slopes = frame.T @ covariance.matrix @ frame
-        doubts.append(np.trace(frame.T @ covariance.error_matrix @ frame) / np.trace(slopes))
-        axes = leading_eigenpairs(slopes)[1][:, :_COMPONENTS_COMPARED]
-        leading.append(covariance.departures @ frame @ axes)
-    doubt = f"the points leave up to {max(doubts):.0%} of the variation in slope uncertain"
-    if max(doubts) < _NOTABLE_DOUBT:
+        frame = derivative_frame(feature.basis, 1).from_coefficients
+        covariance = feature.covariance
+        slope_covariance = frame.T @ covariance.matrix @ frame
+        error_covariance = frame.T @ covariance.error_matrix @ frame
+        error_shares.append(np.trace(error_covariance) / np.trace(slope_covariance))
+        axes = leading_eigenpairs(slope_covariance)[1][:, :_COMPONENTS_COMPARED]
+        leading_scores.append(covariance.departures @ frame @ axes)
+    uncertainty = (
+        f"the points leave up to {max(error_shares):.0%} of the variation in slope uncertain"
+    )
+    if max(error_shares) < _NOTABLE_ERROR_SHARE:
         reason = f"each {noun}'s own points pin its slopes down well, so the methods will agree"
         return Recommendation("dmfpca", reason)
     if all(one.curves.spacing_variance > one.curves.noise_variance for one in features):
-        reason = f"{doubt}, and joint modelling makes up for noise, not for points so far apart"
+        reason = (
+            f"{uncertainty}, and joint modelling makes up for noise, not for points so far apart"
+        )
         return Recommendation("dmfpca", reason)
-    if _are_related(leading):
-        return Recommendation("joint", f"{doubt}, and the features are related enough to help")
-    return Recommendation("dmfpca", f"{doubt}, but there is no related feature to help")
+    if _are_related(leading_scores):
+        return Recommendation(
+            "joint", f"{uncertainty}, and the features are related enough to help"
+        )
+    return Recommendation("dmfpca", f"{uncertainty}, but there is no related feature to help")
 
 
 def _are_related(scores: Sequence[FloatArray]) -> bool:
-    """Whether some pair of features has canonical correlations both large and beyond chance."""
+    """Whether some pair of features has canonical correlations both large and beyond chance.
+
+    Pillai's trace is the sum of their squares. For unrelated features with p and q scores, N times
+    it is about χ² on pq degrees of freedom. The 1% level is shared among the pairs (Bonferroni).
+    """
     bases = [np.linalg.qr(one - one.mean(axis=0))[0] for one in scores]
     for index, first in enumerate(bases):
         for second in bases[:index]:
-            shared = np.sum((first.T @ second) ** 2)  # Pillai's trace
-            chance = chi2.isf(0.01 / len(bases) ** 2, first.shape[1] * second.shape[1]) / len(first)
-            if shared > max(chance, 0.25):
+            pillai_trace = np.sum((first.T @ second) ** 2)
+            freedom = first.shape[1] * second.shape[1]
+            critical_value = chi2.isf(0.01 / len(bases) ** 2, freedom) / len(first)
+            if pillai_trace > max(critical_value, 0.25):
                 return True
     return False

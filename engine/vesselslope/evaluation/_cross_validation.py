@@ -21,14 +21,12 @@ from vesselslope.terms._quantities import PATTERNS
 
 N_FOLDS = 5
 N_REPEATS = 3
-SCORES, WITH_TIMING, WITH_MEASURES, PPG, RULE, MAJORITY = (
-    "Scores",
-    "Scores and positions",
-    "Scores and measures",
-    "PPG alone",
-    "The rule",
-    "Commonest label",
-)
+SCORES = "Scores"
+WITH_TIMING = "Scores and positions"
+WITH_MEASURES = "Scores and measures"
+PPG = "PPG alone"
+RULE = "The rule"
+MAJORITY = "Commonest label"
 
 _Labels = NDArray[np.object_]
 
@@ -61,7 +59,9 @@ class CrossValidation:
         rows = [
             (
                 name,
-                np.mean([_balanced(self.labels[used], repeat[used]) for repeat in predictions]),
+                np.mean(
+                    [_balanced_accuracy(self.labels[used], repeat[used]) for repeat in predictions]
+                ),
                 np.std(self.fold_accuracies[name], ddof=1),
             )
             for name, predictions in self.predictions.items()
@@ -105,8 +105,9 @@ def cross_validate(
     progress: Progress | None = None,
 ) -> CrossValidation:
     """`measures` may be computed beforehand, since each vessel's depend on that vessel alone."""
-    classes, labels = learnable_labels(cohort), np.array(cohort.labels, object)
-    used, groups = np.flatnonzero(np.isin(labels, classes)), cohort.patient_groups
+    classes = learnable_labels(cohort)
+    labels, groups = np.array(cohort.labels, object), cohort.patient_groups
+    used = np.flatnonzero(np.isin(labels, classes))
     folds = [
         (repeat, used[test])
         for repeat in range(N_REPEATS)
@@ -123,7 +124,9 @@ def cross_validate(
         for name, predicted in fold.items():
             blank = np.full((N_REPEATS, len(cohort)), "", object)
             result.predictions.setdefault(name, blank)[repeat, test] = predicted
-            result.fold_accuracies.setdefault(name, []).append(_balanced(labels[test], predicted))
+            result.fold_accuracies.setdefault(name, []).append(
+                _balanced_accuracy(labels[test], predicted)
+            )
     return result
 
 
@@ -161,6 +164,6 @@ def _predict_fold(
     return predictions
 
 
-def _balanced(labels: _Labels, predicted: _Labels) -> float:
+def _balanced_accuracy(labels: _Labels, predicted: _Labels) -> float:
     """The mean, over the labels present, of the share that was predicted rightly."""
     return float(pd.Series(labels == predicted).groupby(labels).mean().mean())

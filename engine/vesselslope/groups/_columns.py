@@ -15,7 +15,8 @@ LABEL, RULE_PATTERN = "label", "rule_pattern"
 MOST_GROUPS, MOST_ADJUSTED_LEVELS = 8, 30
 # A column of numbers with no more values than this, such as a visit or a grade, names groups.
 _MOST_CODES = 5
-# Adjusting for categories is right for amounts too, and costs little up to this many.
+# Adjusting for an amount as if it were categories is still valid, and costs little power up to this
+# many values, given so many curves for each.
 _MOST_ADJUSTED_CODES, _CURVES_PER_CODE = 12, 4
 _NAMES_OF_CODES = re.compile(
     r"(site|cent(er|re)|hospital|clinic|country|region|scanner|device|vendor|operator|reader|batch"
@@ -28,7 +29,7 @@ def column(cohort: Cohort, name: str) -> pd.Series:
     if name in cohort.covariates:
         return cohort.covariates[name].reset_index(drop=True)
     if name == RECORDING and cohort.recordings:
-        return pd.Series([one or None for one in cohort.recordings], dtype=object)
+        return pd.Series([recording or None for recording in cohort.recordings], dtype=object)
     if name in (LABEL, cohort.label_name):
         return pd.Series([label or None for label in cohort.labels], dtype=object)
     raise InputError(
@@ -81,14 +82,15 @@ def group_names(cohort: Cohort, name: str, used: BoolArray | None = None) -> lis
     values = column(cohort, name)
     if is_categorical(cohort, name):
         return [
-            "" if pd.isna(one) else one if isinstance(one, str) else f"{one:.12g}" for one in values
+            "" if pd.isna(value) else value if isinstance(value, str) else f"{value:.12g}"
+            for value in values
         ]
     values = values if used is None else values.where(used)
     median = values.median()
-    # If the median is also the largest value, it goes with the upper half.
-    low, high, is_high = (
-        ("≤", ">", values > median) if values.max() > median else ("<", "≥", values >= median)
-    )
+    if values.max() > median:
+        low, high, is_high = "≤", ">", values > median
+    else:  # the median goes with the upper half, which would otherwise be empty
+        low, high, is_high = "<", "≥", values >= median
     cut = number_text(median, digits_to_tell(values.min(), values.max()) + 1)
     names = np.where(is_high, f"{high} {cut}", f"{low} {cut}")
     return list(np.where(values.isna(), "", names).tolist())

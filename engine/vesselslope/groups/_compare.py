@@ -27,7 +27,7 @@ from vesselslope.model._estimator import DerivativeMFPCA
 from vesselslope.smoothing._smoothed_cohort import SmoothedFeature
 from vesselslope.terms._errors import InputError, quote
 
-# Stated, so that they hold when there is no region too.
+# Explicit, so that an empty table has the same column types.
 _REGION_TYPES = {"feature": str, "contrast": str, "start": float, "end": float, "p_value": float}
 _TIMING_TYPES = {"measure": str, "contrast": str, "difference": float, "p_value": float}
 
@@ -63,11 +63,13 @@ def compare_by_design(
     seed: int,
     progress: Progress | None,
 ) -> GroupComparison:
-    rng, align = np.random.default_rng(seed), check.alignment(model.align)
+    rng = np.random.default_rng(seed)
+    align = check.alignment(model.align)
     order = check.whole_number("order", model.order, 0, 2)
     if align != "none":
         require_dense(cohort)
-    # A warp follows a curve's noise and depends on its spacing, which no filter can undo.
+    # The test's filter allows for unequal noise and spacing, but a warp depends on both. So only
+    # for alignment are all groups degraded to the worst one's.
     compared = measurement.rounded if align == "none" else measurement.evened
     smoothed = model._smooth(compared)
     curves = own_curves(compared, smoothed)
@@ -75,8 +77,11 @@ def compare_by_design(
     places, timing = line_up(compared, curves, align, list(widths.values()))
 
     groups = np.array(design.groups, object)
-    if align == "lesion" and any(len({*groups[one]} - {""}) > 1 for one in cohort.series.values()):
-        timing = {}  # a vessel's recordings share their lesions' places, which so cannot differ
+    if align == "lesion" and any(
+        len({*groups[rows]} - {""}) > 1 for rows in cohort.series.values()
+    ):
+        # Later recordings take their lesions' positions from the first, so those cannot differ.
+        timing = {}
 
     outcomes = outcomes_at(compared, curves, places, widths, order)
     if not design.is_testable(outcomes.tested).any():
@@ -88,22 +93,23 @@ def compare_by_design(
     test = partial(permutation_tests, design, rng=rng, are_unlike=bool(measurement.differences))
     p_values = test(outcomes.tested, progress=progress).p_values.reshape(shape)
     timing_tests = _timing_tests(design, timing, test)
-    # What lies at the same distance in long and short curves lies at different shares of their
-    # length. So a difference in shares must also show in distances.
+    # A lesion at one distance lies at different shares of a long and a short curve. So if lengths
+    # or starts differ, a finding stands only if its feature also differs at some fixed distance.
     spans = Spans.of(compared, cohort.features[0])
     for origin in _origins(measurement, spans):
         if align == "none":
             by_distance = spans.unit(origin[:, None] + GRID * spans.usual_length)
             tested = outcomes_at(compared, curves, by_distance, widths, order).tested
-            again = test(tested).p_values.reshape(shape)
-            p_values = np.maximum(p_values, again.min(axis=2, keepdims=True))
+            distance_p = test(tested).p_values.reshape(shape)
+            p_values = np.maximum(p_values, distance_p.min(axis=2, keepdims=True))
         elif align == "elastic":
-            # Curves with nothing to line up by stay centred, so it must show from the middle too.
+            # A featureless curve stays centred, so a longer one would seem delayed from its start.
+            # The delay must therefore differ both from the origin and from the curve's middle.
             centres = spans.positions(places).mean(axis=1)
             delays = np.column_stack([centres - origin, centres - spans.start - spans.length / 2])
-            again = test(delays).p_values.max(axis=1)
-            least = timing_tests["contrast"].map(dict(zip(design.contrasts, again, strict=True)))
-            timing_tests["p_value"] = np.maximum(timing_tests["p_value"], least)
+            delay_p = dict(zip(design.contrasts, test(delays).p_values.max(axis=1), strict=True))
+            distance_p_by_row = timing_tests["contrast"].map(delay_p)
+            timing_tests["p_value"] = np.maximum(timing_tests["p_value"], distance_p_by_row)
     return GroupComparison(
         float(p_values.min()),
         _regions(design, cohort.features, p_values),
@@ -119,7 +125,7 @@ def compare_by_design(
 
 
 def _origins(measurement: Measurement, spans: Spans) -> list[FloatArray]:
-    """(N,) each of what distances could be counted from, if the groups' ends differ."""
+    """(N,) origins of distance: own starts if lengths differ, and a common one if starts do."""
     origins = [spans.start] if measurement.lengths_differ else []
     if measurement.starts_differ:
         origins.append(np.full_like(spans.start, np.median(spans.start)))
@@ -129,7 +135,7 @@ def _origins(measurement: Measurement, spans: Spans) -> list[FloatArray]:
 def _resolution(cohort: Cohort, design: Design, feature: SmoothedFeature) -> float:
     """A width that the points of every group support: the user's own, or else the usual one."""
     spacing = pd.Series(gaps(cohort.observations[feature.name], len(cohort)))[design.rows]
-    coarsest = spacing.groupby(np.array(design.groups, object)[design.rows]).median().max()
+    coarsest = spacing.groupby(design.row_groups).median().max()
     usual = USUAL_WIDTH * Spans.of(cohort, feature.name).usual_length
     return float(np.fmax(feature.width if feature.curves.is_fixed else usual, coarsest))
 
@@ -150,13 +156,13 @@ def _timing_tests(
     rows = []
     if timing:
         values = np.column_stack(list(timing.values()))
-        sizes = estimates(design, values, design.contrasts.values(), is_mean=False).values
+        differences = estimates(design, values, design.contrasts.values(), is_mean=False).values
         is_testable = design.is_testable(values)
         p_values = test(values).p_values
         rows = [
-            (measure, contrast, sizes[k, index], p_values[k, index])
+            (measure, contrast, differences[k, index], p_values[k, index])
             for index, measure in enumerate(timing)
             for k, contrast in enumerate(design.contrasts)
-            if is_testable[k, index] and np.isfinite(sizes[k, index])
+            if is_testable[k, index] and np.isfinite(differences[k, index])
         ]
     return pd.DataFrame(rows, columns=list(_TIMING_TYPES)).astype(_TIMING_TYPES)

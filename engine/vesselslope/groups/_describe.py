@@ -1,4 +1,4 @@
-"""A study's first table, and how well two ways of naming the patterns agree."""
+"""Each group's medians and quartiles, and Cohen's κ between the rule's patterns and the labels."""
 
 from dataclasses import dataclass
 
@@ -46,23 +46,26 @@ class Agreement:
 
 
 def agreement(cohort: Cohort, ruled: pd.Series, seed: int = 0) -> Agreement | None:
-    """Between the rule and the labels; None unless both name at least two patterns."""
+    """κ = (observed − chance) / (1 − chance); None if the labels name under two patterns."""
     names = pd.Index([*PATTERNS, "none"])
-    first, second = names.get_indexer(pd.Index(cohort.labels)), names.get_indexer(pd.Index(ruled))
-    both = (first >= 0) & (second >= 0)
-    if len(set(first[both])) < 2:
+    by_label = names.get_indexer(pd.Index(cohort.labels))
+    by_rule = names.get_indexer(pd.Index(ruled))
+    both = (by_label >= 0) & (by_rule >= 0)
+    if len(set(by_label[both])) < 2:
         return None
     patients = np.unique(cohort.patient_groups[both], return_inverse=True)[1]
     n_patients, rng = patients.max() + 1, np.random.default_rng(seed)
     counts = np.zeros((n_patients, len(names), len(names)))
-    np.add.at(counts, (patients, first[both], second[both]), 1)
+    np.add.at(counts, (patients, by_label[both], by_rule[both]), 1)
     drawn = [
         np.bincount(rng.integers(n_patients, size=n_patients), minlength=n_patients)
         for _ in range(_N_RESAMPLES)
     ]
+    # The study's own confusion table comes first, and then one for each resample.
     tables = np.tensordot([np.ones(n_patients), *drawn], counts, axes=1)
     tables /= tables.sum(axis=(1, 2), keepdims=True)
     chance = np.sum(tables.sum(axis=1) * tables.sum(axis=2), axis=1)
-    kappas = (np.trace(tables, axis1=1, axis2=2) - chance) / np.maximum(1 - chance, 1e-12)
+    observed = np.trace(tables, axis1=1, axis2=2)
+    kappas = (observed - chance) / np.maximum(1 - chance, 1e-12)
     lower, upper = np.quantile(kappas[1:], [0.025, 0.975])
     return Agreement(float(kappas[0]), float(lower), float(upper), int(both.sum()))

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from vesselslope.data._cohort import Cohort
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
@@ -43,8 +44,10 @@ class Design:
     patients : (M,)
         Numbered from 0.
     tested, others : (M, C) and (M, J)
-        The grouping's columns; a constant and the centred covariates.
+        The grouping's columns; and a constant with the covariates, made orthogonal with a mean
+        square of 1.
     contrasts : {name: (C,)}
+        Weights on the coefficients of `tested`, for each pair of groups or for the trend.
     pairs : {name: (first group, second)}
         Empty for a trend.
     profiles : {name: (C,)}
@@ -65,11 +68,16 @@ class Design:
     groups: list[str]
     notes: list[str]
 
+    @property
+    def row_groups(self) -> NDArray[np.object_]:
+        """(M,) the group of each curve that takes part."""
+        return np.array(self.groups, object)[self.rows]
+
     def n_seen(self, outcomes: FloatArray) -> IntArray:
         """(profiles, outcomes) the patients whose outcome is not NaN. For a trend, of each half."""
-        groups, seen = np.array(self.groups, object)[self.rows], np.isfinite(outcomes[self.rows])
+        groups, seen = self.row_groups, np.isfinite(outcomes[self.rows])
         halves = sorted(set(groups), key=lambda name: self.tested[groups == name].mean())
-        starts = np.flatnonzero(np.diff(self.patients, prepend=-1))
+        starts = patient_starts(self.patients)
         return np.array(
             [
                 np.logical_or.reduceat(seen & (groups == name)[:, None], starts).sum(axis=0)
@@ -81,6 +89,11 @@ class Design:
         """(contrasts, outcomes) whether enough patients were seen on both sides of a contrast."""
         enough = self.n_seen(outcomes) >= fewest
         return np.array([first & second for first, second in combinations(enough, 2)])
+
+
+def patient_starts(patients: IntArray) -> IntArray:
+    """The first row of each patient, from rows that are sorted by patient."""
+    return np.flatnonzero(np.diff(patients, prepend=-1))
 
 
 def grouped(cohort: Cohort, by: str) -> Cohort:
@@ -98,7 +111,8 @@ def groupings(cohort: Cohort) -> list[str]:
         for name, values in cohort.covariates.items()
         if is_categorical(cohort, str(name)) and 2 <= values.nunique() <= MOST_GROUPS
     ]
-    recordings = [one or None for one in cohort.recordings]
+    # A covariate that names the recordings, such as before and after, is offered first.
+    recordings = [recording or None for recording in cohort.recordings]
     names.sort(key=lambda name: name == RULE_PATTERN or column(cohort, name).tolist() != recordings)
     return [LABEL, *names] if any(cohort.labels) or not names else names
 
@@ -125,10 +139,10 @@ def design_for(cohort: Cohort, by: str, adjust: Sequence[str]) -> Design:
     values, notes = column(cohort, by), []
     covariates = {name: column(cohort, name) for name in adjust}
     used = np.ones(len(cohort), bool)
-    for name, one in ({by: values} | covariates).items():
-        if lacking := int(np.sum(used & one.isna())):
+    for name, variable in ({by: values} | covariates).items():
+        if lacking := int(np.sum(used & variable.isna())):
             notes.append(f"Left out {counted(lacking, cohort.noun)} with no {quote(name)}.")
-        used &= one.notna().to_numpy()
+        used &= variable.notna().to_numpy()
     groups = np.array(group_names(cohort, by, used), object)
     sizes = pd.Series(cohort.patient_groups[used]).groupby(groups[used]).nunique()
     enough = [str(name) for name, size in sizes.items() if size >= FEWEST_PATIENTS]
@@ -212,7 +226,8 @@ def _adjustment(cohort: Cohort, adjust: Sequence[str], rows: IntArray) -> FloatA
             )
     stacked = np.hstack(columns)
     centred = stacked - stacked.mean(axis=0)
-    axes, sizes, _ = np.linalg.svd(
+    axes, singular_values, _ = np.linalg.svd(
         centred / np.maximum(centred.std(axis=0), 1e-300), full_matrices=False
     )
-    return np.hstack([columns[0], np.sqrt(n_rows) * axes[:, sizes > 1e-8 * np.sqrt(n_rows)]])
+    is_independent = singular_values > 1e-8 * np.sqrt(n_rows)
+    return np.hstack([columns[0], np.sqrt(n_rows) * axes[:, is_independent]])

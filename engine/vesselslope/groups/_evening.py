@@ -1,7 +1,7 @@
-"""How each curve was measured, and copies of the curves that are measured as the worst group's are.
+"""Each curve's spacing, rounding and noise, and how to even them out between the groups.
 
-Each curve is given a match in the worst group, of the same rank. `groups` is (N,) each curve's
-group, or empty if it takes no part.
+A curve is degraded to its match: the curve at the same quantile of the worst group, which is the
+shortest, coarsest or noisiest. `groups` is (N,) each curve's group, or empty if it takes no part.
 """
 
 from dataclasses import replace
@@ -15,12 +15,13 @@ from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.smoothing._noise import chord_misses
 
 Groups = NDArray[np.object_]
-# The largest misses from a chord are left out, as they may be lesions, and more of a long chord's.
-# Each pair is the share kept, and the share of a Gaussian's variance that those have.
+# Noise is estimated from how far a point lies off the chord between its neighbours. The largest of
+# these misses may be lesions, so they are trimmed, and more so for long chords. Each pair is the
+# share kept, and the mean square of a standard Gaussian that is trimmed alike.
 _SHORT_CHORDS, _LONG_CHORDS = (0.8, 0.4377), (0.6, 0.2146)
 _ROUNDING_STEPS = 10.0 ** np.arange(-6, 1)
 _FEWEST_VALUES = 4
-# As a share of the feature's range. Differences in less scatter than this matter to nothing.
+# As a share of the feature's range. Less scatter than this is negligible, and counts as equal.
 _LEAST_SCATTER = 1e-3
 
 
@@ -63,7 +64,8 @@ def cropped(points: Observations, extent: FloatArray, groups: Groups) -> Observa
 
 def coarsened(points: Observations, groups: Groups, is_common: bool) -> Observations:
     """Each curve keeps its ends, and its points nearest to those of its match."""
-    kept, start = np.zeros(len(points.curve), bool), 0
+    kept = np.zeros(len(points.curve), bool)
+    start = 0
     for curve, match in enumerate(_matches(gaps(points, len(groups)), groups).tolist()):
         own, coarse = points.of_curve(curve).position, points.of_curve(match).position
         rows = np.arange(len(own))
@@ -79,7 +81,9 @@ def coarsened(points: Observations, groups: Groups, is_common: bool) -> Observat
 
 def roughened(points: Observations, groups: Groups, rng: np.random.Generator) -> Observations:
     """With independent noise added, until each curve scatters as its match does."""
-    sds, noise = scatter(points, len(groups), 1), rng.standard_normal(len(points.value))
+    sds = scatter(points, len(groups), 1)
+    noise = rng.standard_normal(len(points.value))
+    # Scaled to a `scatter` of 1, since that estimate is biased on short curves.
     noise = noise / np.sqrt(np.nanmean(scatter(replace(points, value=noise), len(groups), 1) ** 2))
     extra = np.sqrt(np.nan_to_num(np.maximum(sds[_matches(sds, groups)] ** 2 - sds**2, 0)))
     return replace(points, value=points.value + extra[points.curve] * noise)
@@ -90,7 +94,7 @@ def _matches(values: FloatArray, groups: Groups) -> IntArray:
     known = pd.Series(values).where(groups != "").dropna()
     by_group = known.groupby(groups[known.index])
     worst = by_group.get_group(by_group.mean().idxmax()).sort_values(kind="stable").index.to_numpy()
-    shares = (by_group.rank(method="first") - 0.5) / by_group.transform("size")
+    quantiles = (by_group.rank(method="first") - 0.5) / by_group.transform("size")
     matches = np.arange(len(values))
-    matches[known.index] = worst[(shares.to_numpy() * len(worst)).astype(np.intp)]
+    matches[known.index] = worst[(quantiles.to_numpy() * len(worst)).astype(np.intp)]
     return matches

@@ -11,8 +11,8 @@ from vesselslope.groups._permutation import ALPHA, N_RESAMPLES
 from vesselslope.groups._places import GRID
 from vesselslope.groups._regression import estimates
 
-# The doubt about borrowed detail holds over this many places of the grid.
-_DOUBT_REACH = 15
+# The allowance for bias is the largest within a window of this many places of the grid.
+_BIAS_WINDOW = 15
 # Variances are pooled over about this many neighbouring outcomes.
 _POOLING = 5.0
 # A resample of a few like patients could otherwise have no spread at all.
@@ -22,23 +22,24 @@ _LEAST_VARIANCE_SHARE = 0.01
 def means_table(
     design: Design, features: list[str], outcomes: Outcomes, rng: np.random.Generator
 ) -> pd.DataFrame:
-    means, reaches = simultaneous_means(design, outcomes.shown, rng, len(features))
+    means, half_widths = simultaneous_means(design, outcomes.shown, rng, len(features))
 
-    def size_nearby(detail: FloatArray) -> FloatArray:
+    def largest_mean_nearby(detail: FloatArray) -> FloatArray:
         averages = estimates(design, detail, design.profiles.values(), is_mean=True).values
         sizes = np.abs(np.nan_to_num(averages)).reshape(-1, len(GRID))
-        return maximum_filter1d(sizes, _DOUBT_REACH).reshape(means.shape)
+        return maximum_filter1d(sizes, _BIAS_WINDOW).reshape(means.shape)
 
-    # Own smooths borrow fine detail from the cohort's mean, whose error the curves' spread cannot
-    # show. That may double a band, and where the points are coarse it may all be wrong.
-    borrowed = np.minimum(size_nearby(outcomes.shown - outcomes.tested), reaches)
-    reaches = reaches + np.maximum(borrowed, size_nearby(outcomes.assumed))
-    limits = {"mean": means, "lower": means - reaches, "upper": means + reaches}
+    # Own smooths borrow fine detail from the cohort's mean, and the bootstrap cannot see its error.
+    # So the band grows by the size of that detail, up to doubling; or, if it is more, by the part
+    # that is finer than the points' spacing, all of which may be wrong.
+    borrowed = np.minimum(largest_mean_nearby(outcomes.shown - outcomes.tested), half_widths)
+    half_widths = half_widths + np.maximum(borrowed, largest_mean_nearby(outcomes.assumed))
+    limits = {"mean": means, "lower": means - half_widths, "upper": means + half_widths}
     places = pd.MultiIndex.from_product(
         [list(design.profiles), features, GRID.tolist()],
         names=["group", "feature", "position_fraction"],
     )
-    return places.to_frame(index=False).assign(**{k: one.ravel() for k, one in limits.items()})
+    return places.to_frame(index=False).assign(**{k: v.ravel() for k, v in limits.items()})
 
 
 def simultaneous_means(
@@ -52,17 +53,20 @@ def simultaneous_means(
     means = found.values
     is_shown = (design.n_seen(outcomes) >= FEWEST_PATIENTS) & np.isfinite(means)
     each = zip(np.where(is_shown[:, None], found.errors, 0), found.n_effective, strict=True)
-    reaches = [_reach(errors, n_effective, n_features, rng) for errors, n_effective in each]
-    return np.where(is_shown, means, np.nan), np.where(is_shown, reaches, np.nan)
+    half_widths = [
+        _half_width(errors, n_effective, n_features, rng) for errors, n_effective in each
+    ]
+    return np.where(is_shown, means, np.nan), np.where(is_shown, half_widths, np.nan)
 
 
-def _reach(
+def _half_width(
     errors: FloatArray, n_effective: FloatArray, n_features: int, rng: np.random.Generator
 ) -> FloatArray:
     """(outcomes,) √Σe² times the 95% point of the largest |t|, by a bootstrap of the patients.
 
-    `errors` is (patients, outcomes) e, each one's part in a mean's error. Unlike random signs, the
-    bootstrap keeps their skew, which a lesion in a few vessels makes strong.
+    `errors` is (patients, outcomes) e, each one's part in a mean's error. A resample that draws
+    patient p k_p times has t = Σ k_p e_p / √(Σ k_p e_p² − (Σ k_p e_p)² / n_effective). Unlike
+    random signs, the bootstrap keeps the errors' skew, which a rare lesion makes strong.
     """
 
     def pooled(variances: FloatArray) -> FloatArray:
@@ -73,8 +77,11 @@ def _reach(
     sizes = np.abs(errors).sum(axis=1)
     errors = errors[sizes >= 1e-9 * sizes.max()]  # the group's own patients
     times_drawn = rng.multinomial(len(errors), np.full(len(errors), 1 / len(errors)), N_RESAMPLES)
-    variance, shifts = np.sum(errors**2, axis=0), times_drawn @ errors
-    spreads = times_drawn @ errors**2 - shifts**2 / n_effective
-    spreads = pooled(np.maximum(spreads, _LEAST_VARIANCE_SHARE * variance + 1e-300))
-    largest = np.max(np.abs(shifts) / np.sqrt(spreads), axis=1)
-    return np.asarray(np.quantile(largest, 1 - ALPHA) * np.sqrt(pooled(variance)), float)
+    variance = np.sum(errors**2, axis=0)
+    shifts = times_drawn @ errors
+    resampled_variances = times_drawn @ errors**2 - shifts**2 / n_effective
+    resampled_variances = pooled(
+        np.maximum(resampled_variances, _LEAST_VARIANCE_SHARE * variance + 1e-300)
+    )
+    largest_t = np.max(np.abs(shifts) / np.sqrt(resampled_variances), axis=1)
+    return np.asarray(np.quantile(largest_t, 1 - ALPHA) * np.sqrt(pooled(variance)), float)

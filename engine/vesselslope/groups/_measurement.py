@@ -20,11 +20,12 @@ from vesselslope.terms._quantities import describe
 
 # A difference counts if it is beyond chance, and the averages are this many times apart.
 _NOTABLE_SPAN, _NOTABLE_GAP, _NOTABLE_NOISE = 1.03, 1.1, 1.25
-# A second reading of the curves costs little, so a hint of a difference in their ends brings it on.
-_HINT = 0.2
+# Lengths or starts may differ at this lenient p-value, since retesting by distance costs little.
+_LENIENT_ALPHA = 0.2
 # Enough to tell a 5% chance from a larger one.
 _N_RESAMPLES = 199
-# A curve ends early if it stops so many of its own gaps short; so large a share is remarked on.
+# A curve ends early if it stops this many of its gaps before the last curve does. A warning is
+# given if this share of the curves do.
 _EARLY_GAPS, _NOTABLE_SHARE = 1.5, 0.1
 
 
@@ -45,8 +46,8 @@ class Measurement:
     n_early
         The curves that end well before the others, on a common domain.
     lengths_differ, starts_differ
-        Each curve is stretched to its own length, and the groups may differ in that, or in where
-        it starts.
+        Whether the groups may differ in their curves' lengths, or in where they start. Both are
+        false on a common domain, where no curve is stretched to [0, 1] by its own ends.
     """
 
     differences: list[str]
@@ -85,9 +86,9 @@ class _Inspector:
 
     def by_group(self, values: FloatArray) -> "pd.api.typing.SeriesGroupBy[float, Any]":
         rows = self.design.rows
-        return pd.Series(values[rows], rows).groupby(np.array(self.design.groups, object)[rows])
+        return pd.Series(values[rows], rows).groupby(self.design.row_groups)
 
-    def chance(self, values: FloatArray) -> float:
+    def p_value(self, values: FloatArray) -> float:
         """The p-value of a difference in rank."""
         ranks = rankdata(values.round(12), nan_policy="omit")[:, None]
         if np.nanmax(ranks) == np.nanmin(ranks):
@@ -97,49 +98,52 @@ class _Inspector:
 
     def differs(self, values: FloatArray, ratio: float) -> bool:
         averages = self.by_group(values).mean()
-        return bool(averages.max() > ratio * averages.min()) and self.chance(values) <= ALPHA
+        return bool(averages.max() > ratio * averages.min()) and self.p_value(values) <= ALPHA
 
-    def say(self, name: str, by_group: "pd.Series[float]", unit: str) -> None:
+    def record(self, name: str, by_group: "pd.Series[float]", unit: str) -> None:
         ends = [
             " ".join(filter(None, [number_text(value, 2), unit, "in", str(group)]))
             for group, value in by_group.dropna().sort_values().iloc[[0, -1]].items()
         ]
         self.differences.append(f"{name} ({', '.join(ends)})")
 
-    def remarks_on(self, name: str, values: FloatArray, unit: str, ratio: float) -> bool:
+    def record_if_differs(self, name: str, values: FloatArray, unit: str, ratio: float) -> bool:
         if found := self.differs(values, ratio):
-            self.say(name, self.by_group(values).mean(), unit)
+            self.record(name, self.by_group(values).mean(), unit)
         return found
 
     def may_differ(self, values: FloatArray) -> bool:
         """In level or in spread."""
         distances = np.abs(values - np.median(values[self.design.rows]))
-        return min(self.chance(values), self.chance(distances)) <= _HINT
+        return min(self.p_value(values), self.p_value(distances)) <= _LENIENT_ALPHA
 
 
 @one_thread()
 def measurement_of(cohort: Cohort, design: Design, seed: int = 0) -> Measurement:
     inspector = _Inspector(design, np.random.default_rng(seed))
     groups = np.array(design.groups, object)
-    is_common, (first, last) = cohort.domain == "common", cohort.extent.T
-    unit, span = describe(cohort.position_name).unit, "the span recorded" if is_common else "length"
-    spans_differ = inspector.remarks_on(span, last - first, unit, _NOTABLE_SPAN)
+    n_curves = len(cohort)
+    is_common = cohort.domain == "common"
+    first, last = cohort.extent.T
+    unit = describe(cohort.position_name).unit
+    span = "the span recorded" if is_common else "length"
+    spans_differ = inspector.record_if_differs(span, last - first, unit, _NOTABLE_SPAN)
     rounded, evened, rough = {}, {}, []
     for feature, points in cohort.observations.items():
-        label, value_unit, n_curves = describe(feature).label, describe(feature).unit, len(cohort)
+        label, value_unit = describe(feature).label, describe(feature).unit
         steps = inspector.by_group(evening.rounding_steps(points, n_curves)).median()
         if steps.max() > steps.min():
-            inspector.say(f"the rounding of {label}", steps, value_unit)
+            inspector.record(f"the rounding of {label}", steps, value_unit)
             points = replace(points, value=steps.max() * np.rint(points.value / steps.max()))
         rounded[feature] = points
         if spans_differ and is_common:
             points = evening.cropped(points, cohort.extent, groups)
         gaps = evening.gaps(points, n_curves)
-        if inspector.remarks_on(f"the spacing of {label}", gaps, unit, _NOTABLE_GAP):
+        if inspector.record_if_differs(f"the spacing of {label}", gaps, unit, _NOTABLE_GAP):
             points = evening.coarsened(points, groups, is_common)
         # Noise is judged at equal spacing, where a curve's bends add as much to every group's.
         sds = evening.scatter(points, n_curves, 1)
-        if inspector.remarks_on(f"the noise of {label}", sds, value_unit, _NOTABLE_NOISE):
+        if inspector.record_if_differs(f"the noise of {label}", sds, value_unit, _NOTABLE_NOISE):
             points = evening.roughened(points, groups, inspector.rng)
         # Noise that runs along the curves shows only in longer chords, and so does disease. It is
         # not evened out, since noise added at this scale would be lined up into false lesions.
@@ -147,7 +151,7 @@ def measurement_of(cohort: Cohort, design: Design, seed: int = 0) -> Measurement
         if lag > 1 and inspector.differs(evening.scatter(points, n_curves, lag), _NOTABLE_NOISE):
             rough.append(feature)
         evened[feature] = points
-    usual_gap = np.fmin.reduce([evening.gaps(one, len(cohort)) for one in rounded.values()])
+    usual_gap = np.fmin.reduce([evening.gaps(points, n_curves) for points in rounded.values()])
     is_early = (last.max() - last > _EARLY_GAPS * usual_gap)[design.rows] & is_common
     return Measurement(
         inspector.differences,

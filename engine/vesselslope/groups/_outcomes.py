@@ -2,7 +2,7 @@
 
 The test's fixed filter flattens peaks, which does it no harm but would mislead the eye. So the
 means that are shown are of each curve's own smooth s, with what that smooth shrank away put back:
-s′ + F(y - s).
+s′ + F(y - s), where y is the measured values and F the filter of `_resolution`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,8 @@ _LEAST_SPREAD = 1e-6
 class Outcomes(NamedTuple):
     """Each is (N, P G), per usual length as the means are exported, and NaN where not seen.
 
-    `assumed` is the detail in `shown` that is finer than the curve's own points can vouch for.
+    `assumed` is the part of `shown` − `tested` that comes from the smoother and not the points:
+    all of it once their spacing reaches the usual filter width, and less as its square below that.
     """
 
     tested: FloatArray
@@ -42,19 +43,21 @@ def outcomes_at(
     """Read each curve at (N, G) places on its own [0, 1]."""
     found = []
     for own in curves:
-        spans, points = Spans.of(cohort, own.name), cohort.observations[own.name]
-        positions, spacing = spans.positions(places), gaps(points, len(cohort))
+        points = cohort.observations[own.name]
+        spacing = gaps(points, len(cohort))
+        spans = Spans.of(cohort, own.name)
+        positions = spans.positions(places)
         smooth = rows_at(own.at(NODES, order), places) / spans.length[:, None] ** order
         tested = tested_outcomes(points, smooth, positions, widths[own.name], order)
-        # With m = 3 a slope is free at the curve's ends, so the band there is duly wide.
         finest = USUAL_WIDTH * spans.usual_length
-        missed = filter_each(
-            points, own.residuals[None], positions, np.fmax(finest, spacing), order, 3
+        # m = 2 would hold the slope constant at a curve's ends, and make the band too narrow there.
+        shrunk_away = filter_each(
+            points, own.residuals[None], positions, np.fmax(finest, spacing), order, m=3
         )
-        shown = smooth + missed[0]
+        shown = smooth + shrunk_away[0]
         assumed = (shown - tested) * np.minimum(spacing / finest, 1)[:, None] ** 2
-        each = np.array([tested, shown, assumed]) * spans.usual_length**order
-        spread = np.fmax.reduce(each[0]) - np.fmin.reduce(each[0])
-        each[0] *= spread > _LEAST_SPREAD * np.ptp(points.value)
-        found.append(each)
+        tested, shown, assumed = np.array([tested, shown, assumed]) * spans.usual_length**order
+        spread = np.fmax.reduce(tested) - np.fmin.reduce(tested)
+        tested *= spread > _LEAST_SPREAD * np.ptp(points.value)
+        found.append([tested, shown, assumed])
     return Outcomes(*np.concatenate(found, axis=2))

@@ -23,13 +23,8 @@ from scipy.sparse import csr_array
 
 from vesselslope.data._parallel import Progress
 from vesselslope.data._types import FloatArray, IntArray
-from vesselslope.groups._design import Design
-from vesselslope.groups._regression import (
-    estimates,
-    leverage_adjusted,
-    patient_starts,
-    regressions,
-)
+from vesselslope.groups._design import Design, patient_starts
+from vesselslope.groups._regression import estimates, leverage_adjusted, regressions
 from vesselslope.groups._welch import welch_p_values
 
 ALPHA = 0.05
@@ -67,9 +62,10 @@ def permutation_tests(
     observed = _statistics(design, design.tested[None], completed)[0] * is_testable
     # Single precision is ample for the resamples, and twice as fast.
     scaled = (completed / np.maximum(completed.std(axis=0), 1e-300)).astype(np.float32)
-    # What the covariates leave of the grouping is shuffled (Smith's method). The groups themselves
-    # would lose their confounding, and give steadier statistics than the observed ones.
-    tested, largest = _without_others(design, design.tested), []
+    # The grouping's residuals on the covariates are shuffled (Smith's method). Shuffled groups
+    # would no longer correlate with the covariates, so their t would vary less than the observed.
+    tested = _less_covariates(design, design.tested)
+    largest = []
     batch = max(_NUMBERS_PER_BATCH // (len(observed) * len(completed)), 1)
     for done in range(0, n_resamples, batch):
         shuffles = _shuffles(design, min(batch, n_resamples - done), rng)
@@ -77,11 +73,14 @@ def permutation_tests(
         largest.append(np.max(statistics * is_testable, axis=(1, 2)))
         if progress:
             progress(done / n_resamples)
+    # The slack lets a resample tie with the observed t in spite of its single precision.
     n_smaller = np.sort(np.concatenate(largest)).searchsorted(np.abs(observed) * (1 - 1e-5))
     p_values = (n_resamples - n_smaller + 1) / (n_resamples + 1)
-    in_doubt = is_testable & (are_unlike | ~design.is_testable(outcomes, _SMALL_GROUP))
-    if in_doubt.any():
-        p_values = np.maximum(p_values, in_doubt * welch_p_values(design, contrasts, is_testable))
+    needs_welch = is_testable & (are_unlike | ~design.is_testable(outcomes, _SMALL_GROUP))
+    if needs_welch.any():
+        p_values = np.maximum(
+            p_values, needs_welch * welch_p_values(design, contrasts, is_testable)
+        )
     return Tests(observed, p_values)
 
 
@@ -93,22 +92,23 @@ def _completed(design: Design, outcomes: FloatArray) -> FloatArray:
     """
     values = outcomes[design.rows]
     level = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
-    completed, tested = values - level, _without_others(design, design.tested)
-    group = np.unique(np.array(design.groups, object)[design.rows], return_inverse=True)[1]
-    for one in regressions(design, outcomes - level):
-        if not one.seen.all():
-            scales = np.bincount(group) / np.maximum(np.bincount(group, one.seen), 1)
-            effects = design.tested @ one.solver[design.others.shape[1] :] @ one.values
-            residuals = _without_others(design, one.residuals * scales[group, None])
+    completed = values - level
+    tested = _less_covariates(design, design.tested)
+    group = np.unique(design.row_groups, return_inverse=True)[1]
+    for fit in regressions(design, outcomes - level):
+        if not fit.seen.all():
+            scales = np.bincount(group) / np.maximum(np.bincount(group, fit.seen), 1)
+            effects = design.tested @ fit.solver[design.others.shape[1] :] @ fit.values
+            residuals = _less_covariates(design, fit.residuals * scales[group, None])
             # Scaling must not move the effects.
             residuals -= tested @ np.linalg.lstsq(tested, residuals)[0]
-            completed[:, one.outcomes] = effects + residuals
-    completed = _without_others(design, completed)
+            completed[:, fit.outcomes] = effects + residuals
+    completed = _less_covariates(design, completed)
     # An outcome that does not vary can show nothing, and its rounding errors must not seem to.
     return np.asarray(completed * (completed.std(axis=0) > 1e-9 * np.abs(level)), float)
 
 
-def _without_others(design: Design, values: FloatArray) -> FloatArray:
+def _less_covariates(design: Design, values: FloatArray) -> FloatArray:
     return values - design.others @ (design.others.T @ values) / len(design.others)
 
 
@@ -118,8 +118,9 @@ def _shuffles(design: Design, count: int, rng: np.random.Generator) -> IntArray:
     Patients who are wholly in one group swap with each other, however many curves they have. The
     rest swap with those who have equally many, and each one's curves are mixed.
     """
-    patients, starts = design.patients, patient_starts(design.patients)
-    sizes, orders = np.bincount(patients), np.empty((count, len(patients)), np.intp)
+    patients = design.patients
+    starts, sizes = patient_starts(patients), np.bincount(patients)
+    orders = np.empty((count, len(patients)), np.intp)
     like_first = np.all(design.tested == design.tested[starts[patients]], axis=1)
     is_whole = np.logical_and.reduceat(like_first, starts)
     whole, rows = np.flatnonzero(is_whole), np.flatnonzero(is_whole[patients])
@@ -140,31 +141,37 @@ def _statistics(design: Design, tested: FloatArray, outcomes: _Numbers) -> Float
     their weighted outcomes and f_p that of their weighted groupings. Its square is expanded, so
     that no resample needs residuals of its own: Σ a_p² - 2 β' Σ f_p a_p + β' (Σ f_p f_p') β.
     """
-    columns = _without_others(design, tested)
+    columns = _less_covariates(design, tested)
     solver = np.linalg.pinv(columns.mT @ columns, 1e-10, hermitian=True) @ columns.mT
-    contrasts, patients = np.array(list(design.contrasts.values())), design.patients
-    leverage = np.sum(columns * solver.mT, axis=2) + np.mean(design.others**2, axis=1) * (
+    contrasts = np.array(list(design.contrasts.values()))
+    patients = design.patients
+    grouping_leverage = np.sum(columns * solver.mT, axis=2)
+    covariate_leverage = np.mean(design.others**2, axis=1) * (
         design.others.shape[1] / len(outcomes)
     )
+    leverage = grouping_leverage + covariate_leverage
     weights = leverage_adjusted(patients, contrasts @ solver, leverage)
 
-    def applied(matrices: FloatArray) -> _Numbers:
+    def times_outcomes(matrices: FloatArray) -> _Numbers:
         flat = matrices.reshape(-1, len(outcomes)).astype(outcomes.dtype)
         return (flat @ outcomes).reshape(*matrices.shape[:-1], -1)
 
     a = _patient_sums(patients, weights, outcomes)
     f = np.add.reduceat(weights[..., None] * columns[:, None], patient_starts(patients), axis=2)
-    f_times_a = applied((weights[..., None] * f[:, :, patients]).mT)
-    coefficients = applied(solver)
+    f_times_a = times_outcomes((weights[..., None] * f[:, :, patients]).mT)
+    coefficients = times_outcomes(solver)
     beta = coefficients[:, None]
-    variances = np.einsum("rkpo,rkpo->rko", a, a) + np.sum(
-        beta * (f.mT @ f @ beta - 2 * f_times_a), axis=2
-    )
+    sum_a_squared = np.einsum("rkpo,rkpo->rko", a, a)
+    terms_in_beta = np.sum(beta * (f.mT @ f @ beta - 2 * f_times_a), axis=2)
+    variances = sum_a_squared + terms_in_beta
     return np.asarray(contrasts @ coefficients / np.sqrt(np.maximum(variances, 1e-300)), float)
 
 
 def _patient_sums(patients: IntArray, weights: FloatArray, values: _Numbers) -> _Numbers:
-    """(..., patients, outcomes) their sums of (M, outcomes) values, under (..., M) weights."""
+    """(..., patients, outcomes) their sums of (M, outcomes) values, under (..., M) weights.
+
+    A sparse matrix with a row for each sum avoids forming the (..., M, outcomes) products.
+    """
     n_rows, n_sums = len(patients), weights[..., 0].size
     starts = n_rows * np.arange(n_sums)[:, None] + patient_starts(patients)
     bounds = np.r_[starts.ravel(), weights.size]

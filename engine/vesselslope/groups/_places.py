@@ -24,7 +24,7 @@ _N_KNOTS, _ROUNDS = 9, 8
 _STIFFNESS = 0.1
 # In shares of the length. A longer step could jump from one peak to the next.
 _LONGEST_STEP = 0.03
-# A place never falls back, nor crowds the next one more than this.
+# The least slope of t + d(t), which keeps the places in order and apart.
 _LEAST_RATE = 0.2
 
 
@@ -59,7 +59,7 @@ def line_up(
         return np.tile(GRID, (len(cohort), 1)), {}
     warps = ALIGNERS[align].fit(cohort, curves)[1]
     if align == "elastic":
-        return _slid(cohort, warps, widths), warps.timing
+        return _sliding_places(cohort, warps, widths), warps.timing
     spans = Spans.of(cohort, cohort.lesion_feature or "")
     unit = "_mm" if cohort.position_name == POSITION_MM else ""
     timing = {
@@ -84,7 +84,7 @@ def _about_lesions(spans: Spans, warps: Warps) -> FloatArray:
     return centres[:, None] + (GRID - MAIN) * spans.usual_length / spans.length[:, None]
 
 
-def _slid(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
+def _sliding_places(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
     """(N, G) on [0, 1], where each curve's slopes best match the cohort's average.
 
     From the elastic warp, Gauss-Newton steps lower, over a displacement d that is straight between
@@ -94,28 +94,34 @@ def _slid(cohort: Cohort, warps: Warps, widths: Sequence[float]) -> FloatArray:
     spans = Spans.of(cohort, cohort.features[0])
     scale = spans.usual_length / spans.length[:, None]
     slopes = np.stack(
-        [_slopes(cohort, *one) for one in zip(cohort.features, widths, strict=True)], 1
+        [_slopes(cohort, name, width) for name, width in zip(cohort.features, widths, strict=True)],
+        1,
     )
     slopes /= np.sqrt(np.nanmean(slopes**2, axis=(0, 2), keepdims=True)) + 1e-300
-    bends = np.gradient(slopes, GRID, axis=2) * scale[..., None]
+    curvatures = np.gradient(slopes, GRID, axis=2) * scale[..., None]
     knots = np.linspace(0, 1, _N_KNOTS)
     hats = np.maximum(1 - abs(GRID - knots[:, None]) * (_N_KNOTS - 1), 0)
-    steps = np.diff(np.eye(_N_KNOTS), axis=0)
-    penalty = _STIFFNESS * (_N_KNOTS - 1) * steps.T @ steps * slopes[0].size
+    differences = np.diff(np.eye(_N_KNOTS), axis=0)
+    penalty = _STIFFNESS * (_N_KNOTS - 1) * differences.T @ differences * slopes[0].size
+    damping = 1e-3 * penalty[0, 0] * np.eye(_N_KNOTS)
     shifts = warps.at(knots) / scale - knots
     for _ in range(_ROUNDS):
         places = scale * (GRID + shifts @ hats)
-        here, change = (rows_at(one, places[:, None]) for one in (slopes, bends))
-        seen = np.isfinite(change + here) & ((places >= 0) & (places <= 1))[:, None]
-        template = np.sum(np.where(seen, here, 0), axis=0) / np.maximum(seen.sum(axis=0), 1)
-        misfit = _unexplained(np.where(seen, here, 0)[:, None], template, seen)
-        jacobian = _unexplained(np.where(seen, change, 0)[:, None] * hats[:, None], template, seen)
-        normal = jacobian @ jacobian.mT + penalty + 1e-3 * penalty[0, 0] * np.eye(_N_KNOTS)
-        step = np.linalg.solve(normal, jacobian @ misfit.mT + (shifts @ penalty)[..., None])[..., 0]
+        slope = rows_at(slopes, places[:, None])
+        curvature = rows_at(curvatures, places[:, None])
+        seen = np.isfinite(curvature + slope) & ((places >= 0) & (places <= 1))[:, None]
+        template = np.sum(np.where(seen, slope, 0), axis=0) / np.maximum(seen.sum(axis=0), 1)
+        residuals = _unexplained(np.where(seen, slope, 0)[:, None], template, seen)
+        jacobian = _unexplained(
+            np.where(seen, curvature, 0)[:, None] * hats[:, None], template, seen
+        )
+        hessian = jacobian @ jacobian.mT + penalty + damping
+        gradient = jacobian @ residuals.mT + (shifts @ penalty)[..., None]
+        step = np.linalg.solve(hessian, gradient)[..., 0]
         shifts -= np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         shifts -= shifts.mean(axis=0)  # the axis is that of the average curve
-        least = (1 - _LEAST_RATE) * knots
-        shifts = np.maximum.accumulate(shifts + least, axis=1) - least
+        slack = (1 - _LEAST_RATE) * knots
+        shifts = np.maximum.accumulate(shifts + slack, axis=1) - slack
     return np.asarray(scale * (GRID + shifts @ hats), float)
 
 
@@ -128,7 +134,7 @@ def _slopes(cohort: Cohort, feature: str, width: float) -> FloatArray:
 
 
 def _unexplained(values: FloatArray, template: FloatArray, seen: BoolArray) -> FloatArray:
-    """(N, R, P G) what a + b T leaves of (N, R, P, G) values, in each feature where it is seen."""
+    """(N, R, P G) residuals of (N, R, P, G) values on a + b T, by feature and where it is seen."""
     level = seen / np.sqrt(np.maximum(seen.sum(axis=2, keepdims=True), 1))
     shape = seen * template - level * np.sum(level * template, axis=2, keepdims=True)
     shape /= np.linalg.norm(shape, axis=2, keepdims=True) + 1e-12

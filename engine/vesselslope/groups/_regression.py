@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vesselslope.data._types import BoolArray, FloatArray, IntArray
-from vesselslope.groups._design import Design
+from vesselslope.groups._design import Design, patient_starts
 
 _MOST_LEVERAGE = 0.9
 
@@ -42,18 +42,23 @@ class Regression:
     def weights(self, groupings: Collection[FloatArray], is_mean: bool) -> FloatArray:
         """(K, M) for each contrast, or each mean at the average covariates of the curves seen.
 
-        They are NaN if these curves cannot tell it, as when one group is all from one site.
+        They are NaN where that is not estimable, as when one group is all from one site.
         """
         tested = np.array(list(groupings))
-        average = self.predictors[:, : -tested.shape[1]].sum(axis=0) / max(self.seen.sum(), 1)
-        wanted = np.hstack([np.tile(average * is_mean, (len(tested), 1)), tested])
+        covariates = np.zeros(self.predictors.shape[1] - tested.shape[1])  # a contrast cancels them
+        if is_mean:
+            covariates = self.predictors[:, : len(covariates)].sum(axis=0) / max(self.seen.sum(), 1)
+        wanted = np.hstack([np.tile(covariates, (len(tested), 1)), tested])
         weights = wanted @ self.solver
-        is_known = np.abs(weights @ self.predictors - wanted).max(axis=1) < 1e-6 * abs(wanted).max()
-        return np.where(is_known[:, None], weights, np.nan)
+        mismatch = np.abs(weights @ self.predictors - wanted).max(axis=1)
+        is_estimable = mismatch < 1e-6 * abs(wanted).max()
+        return np.where(is_estimable[:, None], weights, np.nan)
 
 
 def regressions(design: Design, outcomes: FloatArray) -> list[Regression]:
-    values, predictors = outcomes[design.rows], np.hstack([design.others, design.tested])
+    """One for each pattern of missing curves, so that its outcomes share a solver."""
+    values = outcomes[design.rows]
+    predictors = np.hstack([design.others, design.tested])
     patterns, pattern_of = np.unique(np.isfinite(values), axis=1, return_inverse=True)
     found = []
     for index, seen in enumerate(patterns.T):
@@ -65,7 +70,7 @@ def regressions(design: Design, outcomes: FloatArray) -> list[Regression]:
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """Of K means or contrasts; NaN where they cannot be told.
+    """Of K means or contrasts; NaN where they are not estimable.
 
     Attributes
     ----------
@@ -86,24 +91,22 @@ def estimates(
     starts = patient_starts(design.patients)
     values, n_effective = np.empty((2, len(groupings), outcomes.shape[1]))
     errors = np.empty((len(groupings), len(starts), outcomes.shape[1]))
-    for one in regressions(design, outcomes):
-        weights = one.weights(groupings, is_mean)
-        parts = leverage_adjusted(design.patients, weights, one.leverage)[..., None] * one.residuals
-        errors[..., one.outcomes] = np.add.reduceat(parts, starts, axis=1)
-        values[:, one.outcomes] = weights @ one.values
+    for fit in regressions(design, outcomes):
+        weights = fit.weights(groupings, is_mean)
+        parts = leverage_adjusted(design.patients, weights, fit.leverage)[..., None] * fit.residuals
+        errors[..., fit.outcomes] = np.add.reduceat(parts, starts, axis=1)
+        values[:, fit.outcomes] = weights @ fit.values
         by_patient = np.add.reduceat(weights, starts, axis=1)
-        n_effective[:, one.outcomes] = 1 / np.fmax(np.sum(by_patient**2, 1, keepdims=True), 1e-9)
+        n_effective[:, fit.outcomes] = 1 / np.fmax(np.sum(by_patient**2, 1, keepdims=True), 1e-9)
     return Estimates(values, n_effective, errors)
 
 
-def patient_starts(patients: IntArray) -> IntArray:
-    return np.flatnonzero(np.diff(patients, prepend=-1))
-
-
 def leverage_adjusted(patients: IntArray, weights: FloatArray, leverage: FloatArray) -> FloatArray:
-    """(..., K, M) weights for residuals, which are too small since a patient pulls the fit along.
+    """(..., K, M) w / √(1 − h), with h the leverage of a patient's curves together.
 
-    With one curve each and two groups, they give Welch's standard error.
+    Residuals are too small, since each patient pulls the fit towards their own values. With one
+    curve each and two groups, this correction (HC2) gives Welch's standard error.
     """
-    pull = np.minimum(np.add.reduceat(leverage, patient_starts(patients), axis=-1), _MOST_LEVERAGE)
-    return np.asarray(weights / np.sqrt(1 - pull)[..., None, patients], float)
+    by_patient = np.add.reduceat(leverage, patient_starts(patients), axis=-1)
+    by_patient = np.minimum(by_patient, _MOST_LEVERAGE)
+    return np.asarray(weights / np.sqrt(1 - by_patient)[..., None, patients], float)

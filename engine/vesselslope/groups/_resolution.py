@@ -22,7 +22,7 @@ from vesselslope.data._types import BoolArray, FloatArray
 
 # The filter's width where the points allow it, as a share of the usual length.
 USUAL_WIDTH = 0.09
-# By m, the width of the equivalent kernel (Silverman 1984) at half its height.
+# For a penalty on derivative m, the equivalent kernel's width at half its height (Silverman 1984).
 _WIDTH_PER_BANDWIDTH = {2: 2.87, 3: 3.31}
 _CELLS_PER_WIDTH, _MOST_CELLS = 10, 2000
 
@@ -32,7 +32,8 @@ def tested_outcomes(
 ) -> FloatArray:
     """(N, G) each Y at its curve's own `places`, where its own smooth has the derivatives `own`."""
     seen = is_seen(points, places)
-    counts, grid = np.maximum(seen.sum(axis=0), 1), np.arange(places.shape[1])
+    counts = np.maximum(seen.sum(axis=0), 1)
+    grid = np.arange(places.shape[1])
     anywhere = seen.any(axis=0)
     mean = np.interp(grid, grid[anywhere], (np.sum(own * seen, axis=0) / counts)[anywhere])
     reference = np.concatenate(
@@ -77,7 +78,8 @@ def fixed_filter(
     It is solved on even cells, each with the joined-up curve's average over it. A low m keeps
     a peak from ringing; it is raised if the order needs that.
     """
-    m, length = max(order + 1, m), position[-1] - position[0]
+    m = max(order + 1, m)
+    length = position[-1] - position[0]
     n_cells = int(np.clip(_CELLS_PER_WIDTH * length / width, m + 2, _MOST_CELLS))
     edges, step = np.linspace(position[0], position[-1], n_cells + 1, retstep=True)
     nodes = np.union1d(position, edges)
@@ -89,7 +91,8 @@ def fixed_filter(
     system = (bandwidth / step) ** (2 * m) * _penalty_bands(n_cells, m)
     system[0] += 1
     smooth = solveh_banded(system, averages.T, lower=True, check_finite=False).T
-    # Each difference lies half a cell further on. Two more at each end reach the edge.
+    # Each differencing shifts the centres by half a cell and loses one, so two cells are
+    # extrapolated at each end to cover the whole curve.
     derivatives = np.diff(smooth, order) / step**order
     derivatives = np.pad(derivatives, ((0, 0), (2, 2)), "reflect", reflect_type="odd")
     centres = position[0] + step * (np.arange(derivatives.shape[1]) - 2 + (order + 1) / 2)

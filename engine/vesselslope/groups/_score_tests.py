@@ -16,7 +16,8 @@ def score_tests(design: Design, scores: FloatArray, seed: int = 0) -> pd.DataFra
 
     Spread is tested on each score's distance from its group's median, as Fligner and Killeen do.
     """
-    groups, used = np.array(design.groups, object)[design.rows], pd.DataFrame(scores[design.rows])
+    groups = design.row_groups
+    used = pd.DataFrame(scores[design.rows])
     distances = (used - used.groupby(groups).transform("median")).abs()
     ranks = np.zeros((len(scores), 2 * scores.shape[1]))
     ranks[design.rows] = rankdata(np.hstack([used, distances]), axis=0)

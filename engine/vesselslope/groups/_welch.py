@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import stdtr
 
 from vesselslope.data._types import BoolArray, FloatArray
-from vesselslope.groups._design import Design
-from vesselslope.groups._regression import Estimates, patient_starts
+from vesselslope.groups._design import Design, patient_starts
+from vesselslope.groups._regression import Estimates
 
 
 def welch_p_values(design: Design, contrasts: Estimates, is_testable: BoolArray) -> FloatArray:
@@ -29,17 +29,21 @@ def welch_p_values(design: Design, contrasts: Estimates, is_testable: BoolArray)
     angles = np.arccos(np.minimum(np.abs(cosines), 1))
     # The first outcome of a contrast has no neighbour before it, and so counts in full.
     angles = np.sort(np.pad(angles, ((0, 0), (1, 0)), constant_values=1e6)[is_testable])
-    n_crossed = angles.searchsorted(pointwise / np.maximum(crossings_per_radian, 1e-300))
-    crossings = crossings_per_radian * np.r_[0, np.cumsum(angles)][n_crossed]
-    return np.asarray(np.minimum(crossings + pointwise * (len(angles) - n_crossed), 1), float)
+    # Each term of the sum is a minimum. With the angles sorted, the crossing bound is the smaller
+    # for the first so many, and the pointwise p-value for the rest.
+    n_small_angles = angles.searchsorted(pointwise / np.maximum(crossings_per_radian, 1e-300))
+    crossing_terms = crossings_per_radian * np.r_[0, np.cumsum(angles)][n_small_angles]
+    pointwise_terms = pointwise * (len(angles) - n_small_angles)
+    return np.asarray(np.minimum(crossing_terms + pointwise_terms, 1), float)
 
 
 def _degrees_of_freedom(
     design: Design, directions: FloatArray, is_testable: BoolArray
 ) -> FloatArray:
-    groups = np.array(design.groups, object)[design.rows[patient_starts(design.patients)]]
+    groups = design.row_groups[patient_starts(design.patients)]
     members = np.asarray(np.unique(groups)[:, None] == groups, float)
-    shares, sizes = members @ directions**2, members @ (directions != 0)
+    shares = members @ directions**2
+    sizes = members @ (directions != 0)
     # A t is largest just where a small group's variance happens to be low, which would raise ν.
     # So a group's share is at least what it is on average over the outcomes.
     n_tested = np.maximum(is_testable.sum(axis=1), 1)[:, None, None]

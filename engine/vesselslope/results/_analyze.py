@@ -41,15 +41,13 @@ def analyze(
         those covariates are exported.
     allow_fewer
         Give fewer components than K if the data hold fewer, and the measures alone for one or two
-        vessels. By default only the default model gives way.
+        vessels. By default that is allowed only if no `model` is given.
     """
     is_fitted = hasattr(model, "eigenvalues_")
     if model is not None and not isinstance(model, DerivativeMFPCA):
         raise InputError(f"model must be a DerivativeMFPCA, not a {type(model).__name__}.")
-    if model is not None and is_fitted:
-        reading = (
-            reading if isinstance(source, Cohort) else reading | {"domain": fitted_domain(model)}
-        )
+    if model is not None and is_fitted and not isinstance(source, Cohort):
+        reading |= {"domain": fitted_domain(model)}
     if isinstance(source, Cohort) and reading:
         raise InputError(f"The cohort has been read already, so {listing(reading)} cannot apply.")
     cohort = source if isinstance(source, Cohort) else read_cohort(source, **reading)
@@ -70,7 +68,8 @@ def analyze(
         remark = f"Components need at least {FEWEST_CURVES} vessels, so there are only measures."
         return replace(result, remark=remark)
     asked = model or DerivativeMFPCA()
-    fit, remark = CohortFit.fit(cohort, clone(asked), allow_fewer), ""
+    fit = CohortFit.fit(cohort, clone(asked), allow_fewer)
+    remark = ""
     if (kept := fit.model.n_components) != asked.n_components:
         remark = f"These data hold only {counted(int(kept), 'component')}, so that is K."
     return replace(result, fit=fit, remark=remark)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ _MOST_AVERAGED = 40
 class Profiles:
     """One feature of some curves. Each array is (M, G), and derivatives are per unit of position.
 
-    `smooth` and `own` are NaN beyond a curve's first and last point, where it has no say.
+    `smooth` and `own` are NaN beyond a curve's first and last point. `own` is the derivative of
+    the curve's own smooth, and `refit` that which the components give.
     """
 
     position: FloatArray
@@ -38,14 +40,14 @@ class Profiles:
 
     @property
     def captured(self) -> FloatArray:
-        """(M,) one less the refit's squared error over the own derivative's squared size."""
+        """(M,) 1 − Σ (own − refit)² / `size`, or 0 if that is negative."""
         size = np.where(self.size > 0, self.size, np.nan)
         captured: FloatArray = np.maximum(1 - self.distance(self.refit) / size, 0)
         return captured
 
     @property
     def size(self) -> FloatArray:
-        """(M,) Σ own². For order 0 it is about the curve's average, which would swamp it."""
+        """(M,) Σ own². For order 0 the curve's average is subtracted, or it would dominate."""
         if self.order:
             return self.distance(0.0)
         n_seen = np.maximum(np.isfinite(self.own).sum(axis=1, keepdims=True), 1)
@@ -93,11 +95,11 @@ class CohortFit:
         compute: Callable[[], Value],
         most: int | None = USUALLY_KEPT,
     ) -> Value:
-        """As the cohort's memory does, for what depends on this fit too."""
+        """Compute once, and keep the value in the cohort's memory under this fit's mark."""
         return self.cohort.memory.recall(kind, (self._mark, key), compute, most)
 
     def recalled(self, kind: str, key: Hashable = None) -> Any:
-        """None unless that has been worked out."""
+        """What `recall` has kept under that key, or None. Nothing is computed."""
         return self.cohort.memory.known(kind).get((self._mark, key))
 
     def by_method(self, method: str, n_components: int | None = None) -> "CohortFit":
@@ -107,19 +109,23 @@ class CohortFit:
             return self
         model = clone(self.model).set_params(method=method, n_components=count)
         return self.recall(
-            "method", (method, count), lambda: CohortFit.fit(self.cohort, model, True)
+            "method", (method, count), lambda: CohortFit.fit(self.cohort, model, allow_fewer=True)
         )
 
     @cached_property
     def unaligned(self) -> "CohortFit":
-        return CohortFit.fit(self.cohort, clone(self.model).set_params(align="none"), True)
+        return CohortFit.fit(
+            self.cohort, clone(self.model).set_params(align="none"), allow_fewer=True
+        )
 
     def thinned(self, n_points: int) -> "CohortFit":
         """The same settings, fitted to so many points of each curve."""
         return self.recall(
             "thinned",
             n_points,
-            lambda: CohortFit.fit(self.cohort.thinned(n_points), clone(self.model), True),
+            lambda: CohortFit.fit(
+                self.cohort.thinned(n_points), clone(self.model), allow_fewer=True
+            ),
         )
 
     @cached_property
@@ -128,7 +134,7 @@ class CohortFit:
 
     @cached_property
     def dominant(self) -> list[Notice]:
-        """Of the fitted curves that a component is mostly about."""
+        """A notice for each fitted curve that holds most of a component's variance."""
         return dominant_curves(self.cohort, self.scores) if self.is_fitted else []
 
     @property
@@ -174,7 +180,8 @@ class CohortFit:
 
     @one_thread()
     def profiles(self, rows: slice | IntArray, with_bands: bool = False) -> dict[str, Profiles]:
-        fitted, grid, chosen = self.model._fitted, self.model.grid_, self.cohort[rows]
+        fitted, grid = self.model._fitted, self.model.grid_
+        chosen = self.cohort[rows]
         scorer, order = fitted.scorer, fitted.scorer.order
         curves = scorer.own_curves(chosen, scorer.points(chosen))
         errors = fitted.own_errors(curves, grid) if with_bands else None
@@ -182,7 +189,8 @@ class CohortFit:
         profiles = {}
         for index, own in enumerate(curves):
             start, length = (side[:, None] for side in self._domain.spans(chosen, own.name))
-            seen, per_unit = np.where(own.seen(grid), 1.0, np.nan), length**-order
+            seen = np.where(own.seen(grid), 1.0, np.nan)
+            per_unit = length**-order
             profiles[own.name] = Profiles(
                 start + length * grid,
                 seen * own.at(grid, 0),
@@ -211,11 +219,11 @@ class CohortFit:
         """
         n_curves, ratio = len(self.cohort), self.cohort.ratio_feature
         tenth = max(n_curves // 10, min(3, n_curves // 2), 1)
-        ranks = np.arange(0, tenth, -(-tenth // _MOST_AVERAGED))
+        ranks = np.arange(0, tenth, ceil(tenth / _MOST_AVERAGED))
         chosen = np.argsort(self.scores, axis=0, kind="stable").T[:, [ranks, -1 - ranks]]
         rows, places = np.unique(chosen, return_inverse=True)
         averages: FloatArray = self.lined_up(rows, 0)[places.reshape(chosen.shape)].mean(axis=2)
-        if ratio:
+        if ratio:  # a pullback cannot rise, so any rise in the average is noise
             pullbacks = averages[:, :, self.cohort.features.index(ratio)]
             np.minimum.accumulate(pullbacks, axis=-1, out=pullbacks)
         return averages

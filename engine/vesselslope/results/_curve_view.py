@@ -78,7 +78,9 @@ class CurveView:
         """Of the same vessel or subject, without their refits."""
         vessels = self.cohort.vessel_ids
         others = [
-            c for c, one in enumerate(vessels) if one == vessels[self.curve] and c != self.curve
+            curve
+            for curve, vessel in enumerate(vessels)
+            if vessel == vessels[self.curve] and curve != self.curve
         ]
         return [
             CurveView.of(self.cohort, curve, self.thresholds, []) for curve in others[:_MOST_OTHERS]
@@ -111,7 +113,7 @@ class CurveView:
 
     @property
     def doubts(self) -> list[str]:
-        """What the reader and the measures have to say about this curve in particular."""
+        """Warnings about this curve, from reading it, fitting it and measuring it."""
         notices = [notice.message for notice in self.notices]
         warnings = self.change.warnings if self.change else []
         return notices + (self.vessel.caveats if self.vessel else []) + warnings

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -49,16 +50,16 @@ class MethodComparison:
     def of(
         cls, fit: CohortFit, methods: Sequence[str], points: int | None = None
     ) -> "MethodComparison":
-        whole = seen = fit
+        full = compared = fit
         if points is not None:
             points = whole_number("points", points, *POINTS_RANGE)
-            if whole.model.align != "none" and points < FEWEST_POINTS:
-                whole = whole.unaligned
-            seen = whole.thinned(points)
-        fewest = min(seen.by_method(method).scores.shape[1] for method in methods)
-        fewest = min(fewest, whole.scores.shape[1])
-        fits = {method: seen.by_method(method, fewest) for method in methods}
-        reference = whole.by_method(whole.model.method if points else methods[0], fewest)
+            if full.model.align != "none" and points < FEWEST_POINTS:
+                full = full.unaligned
+            compared = full.thinned(points)
+        fewest = min(compared.by_method(method).scores.shape[1] for method in methods)
+        fewest = min(fewest, full.scores.shape[1])
+        fits = {method: compared.by_method(method, fewest) for method in methods}
+        reference = full.by_method(full.model.method if points else methods[0], fewest)
         signs = {name: aligned_signs(reference.model, one.model) for name, one in fits.items()}
         return cls(fits, signs, reference, points)
 
@@ -101,7 +102,7 @@ class MethodComparison:
 
     def _errors(self) -> pd.DataFrame:
         n_curves = len(self.reference.cohort)
-        rows = np.arange(0, n_curves, -(-n_curves // MOST_CURVES_JUDGED))
+        rows = np.arange(0, n_curves, ceil(n_curves / MOST_CURVES_JUDGED))
         truth, estimates = self.reference.profiles(rows), {}
         for method, fit in self.fits.items():
             profiles = fit.profiles(rows)

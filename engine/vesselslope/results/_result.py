@@ -168,7 +168,7 @@ class Result:
         """The bands of :func:`bootstrap`, which from then on are exported too."""
         model, cohort = self.required_fit.model, self.cohort
         resample = partial(bootstrap, model, cohort, n_jobs=n_jobs, progress=progress)
-        # They are small, and an export must never lose them.
+        # Never evicted: the bands are small, and an export includes them only if they are kept.
         return self.required_fit.recall("bands", None, resample, most=None)
 
     @property
@@ -201,11 +201,11 @@ class Result:
     @cached_property
     def grouped(self) -> Cohort:
         """The cohort with the groups for its labels."""
-        return grouped(self._described, self.group_by or LABEL)
+        return grouped(self._with_rule_pattern, self.group_by or LABEL)
 
     @cached_property
     def design(self) -> Design:
-        return design_for(self._described, self.group_by or LABEL, self.adjust)
+        return design_for(self._with_rule_pattern, self.group_by or LABEL, self.adjust)
 
     @property
     def measurement(self) -> Measurement:
@@ -266,7 +266,7 @@ class Result:
         return pd.DataFrame({"vessel_id": self.cohort.ids} | values)
 
     @property
-    def _described(self) -> Cohort:
+    def _with_rule_pattern(self) -> Cohort:
         """With the rule's pattern among the covariates, if that is what the groups go by."""
         if self.group_by != RULE_PATTERN or RULE_PATTERN in self.cohort.covariates:
             return self.cohort
@@ -275,11 +275,9 @@ class Result:
 
     @property
     def _grouping(self) -> tuple[object, ...]:
-        return (
-            self.group_by or LABEL,
-            self.adjust,
-            self.group_by == RULE_PATTERN and self.thresholds,
-        )
+        """The key of a remembered comparison. Thresholds matter only to the rule's patterns."""
+        thresholds = self.thresholds if self.group_by == RULE_PATTERN else None
+        return self.group_by or LABEL, self.adjust, thresholds
 
     @property
     def settings(self) -> dict[str, object]:

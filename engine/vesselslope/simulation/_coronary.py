@@ -71,13 +71,15 @@ def pullback(
     The loss is a viscous term in flow (Poiseuille) plus an expansion term in flow squared (Young
     and Tsai). Side branches carry flow away, so that it goes as the reference diameter to the
     power 7/3. It also falls in proportion to distal pressure, as the microcirculation is passive.
+    So with V and E the two losses at full flow, as shares of aortic pressure, the share f of that
+    flow which remains solves f = 1 − V f − E f².
     """
     position_m = position_mm / 1000
     area_ratio = (reference_mm / diameter_mm) ** 2
     velocity = velocity_m_s * (reference_mm / reference_mm[0]) ** (1 / 3)
     poiseuille = 32 * _VISCOSITY_PA_S * velocity * area_ratio / (diameter_mm / 1000) ** 2
     viscous = _VISCOUS_EXCESS * cumulative_trapezoid(poiseuille, position_m, initial=0)
-    # A stenosis loses this much at its throat. Half is booked as the jet forms and half as it
+    # A stenosis loses this much at its throat. Half is counted as the jet forms and half as it
     # breaks up, so the total over one stenosis is the classical value.
     jet = _EXPANSION_COEFFICIENT * _DENSITY_KG_M3 / 2 * (velocity * (area_ratio - 1)) ** 2
     expansion = np.cumsum(np.abs(np.diff(jet, prepend=jet[0]))) / 2
@@ -174,10 +176,10 @@ def simulate_covariates(table: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     }
     artery = np.empty(len(vessels), object)
     for own in map(np.flatnonzero, patient == np.arange(len(diffuse))[:, None]):
-        names = np.sort(rng.choice(3, len(own), replace=False, p=[0.2, 0.5, 0.3]))
-        artery[own[vessels["position_mm"].iloc[own].argsort()]] = np.array(["LCX", "LAD", "RCA"])[
-            names
-        ]
+        # A patient's arteries are named in this order, from the shortest vessel to the longest.
+        chosen = np.sort(rng.choice(3, len(own), replace=False, p=[0.2, 0.5, 0.3]))
+        by_length = own[vessels["position_mm"].iloc[own].argsort()]
+        artery[by_length] = np.array(["LCX", "LAD", "RCA"])[chosen]
     facts = {name: values[patient] for name, values in of_patients.items()}
     return pd.DataFrame({"vessel_id": vessels.index, "artery": artery} | facts)
 

@@ -33,10 +33,14 @@ def other_vessel(pattern: str, rng: np.random.Generator) -> FloatArray:
         plaque = 1 + 0.25 * np.sin(rng.uniform(0.05, 0.2) * x + rng.uniform(0, 2 * np.pi))
         gradient += rng.uniform(0.0014, 0.0028) * plaque
         diameter *= 1 - 0.15 * plaque
-    halves = rng.uniform(4, 9, {"diffuse": 0, "serial": 2}.get(pattern, 1))
-    spare = length - np.sum(2 * halves) - _LEAST_GAP_MM * (len(halves) - 1)
-    starts = np.sort(rng.uniform(0, spare, len(halves))) + _LEAST_GAP_MM * np.arange(len(halves))
-    for centre, half in zip(starts + np.cumsum(2 * halves) - halves, halves, strict=True):
+    half_lengths = rng.uniform(4, 9, {"diffuse": 0, "serial": 2}.get(pattern, 1))
+    spare = length - np.sum(2 * half_lengths) - _LEAST_GAP_MM * (len(half_lengths) - 1)
+    starts = np.sort(rng.uniform(0, spare, len(half_lengths))) + _LEAST_GAP_MM * np.arange(
+        len(half_lengths)
+    )
+    for centre, half in zip(
+        starts + np.cumsum(2 * half_lengths) - half_lengths, half_lengths, strict=True
+    ):
         shape, severity = DENTS[rng.integers(len(DENTS))], rng.random()
         diameter *= 1 - (0.4 + 0.3 * severity) * shape((x - centre) / half)
         loss = shape((x - centre - rng.uniform(0, 1.5)) / half) ** 2

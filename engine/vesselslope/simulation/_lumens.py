@@ -44,7 +44,8 @@ ANATOMIES = {
 
 def simulate_lumen(anatomy: Anatomy, rng: np.random.Generator) -> tuple[pd.DataFrame, FloatArray]:
     """A measured profile, and (S, 3) the centre, half-length and percent of each stenosis."""
-    length, gap = rng.uniform(50, 140), rng.uniform(0.2, 0.6)
+    length = rng.uniform(50, 140)
+    gap = rng.uniform(0.2, 0.6)
     x = np.arange(-rng.uniform(14, 40) if anatomy.aorta else 0, length, gap)
     taken: list[tuple[float, float]] = []
 
@@ -55,24 +56,27 @@ def simulate_lumen(anatomy: Anatomy, rng: np.random.Generator) -> tuple[pd.DataF
         taken.append((centre, half))
         return centre
 
-    first, kept = rng.uniform(3.2, 4.8), rng.uniform(*((0.7, 1) if anatomy.branches else (0.5, 1)))
+    proximal = rng.uniform(3.2, 4.8)
+    distal_share = rng.uniform(0.7 if anatomy.branches else 0.5, 1)
     along = np.maximum(x, 0) / length
-    diameter = first * (kept**along if rng.random() < 0.5 else 1 - (1 - kept) * along)
+    taper = distal_share**along if rng.random() < 0.5 else 1 - (1 - distal_share) * along
+    diameter = proximal * taper
     truth = []
     for _ in range(rng.integers(4)):
         half, depth = rng.uniform(3, 12), rng.uniform(0.3, 0.8)
         if (centre := place(half)) is not None:
             diameter *= 1 - depth * DENTS[rng.integers(len(DENTS))]((x - centre) / half)
             truth.append((centre, half, 100 * depth))
-    for _ in range(rng.integers(1, 4) * anatomy.branches):
+    n_branches = rng.integers(1, 4)
+    for _ in range(n_branches if anatomy.branches else 0):
         softness = rng.uniform(0.1, 1.5)
         branch = rng.uniform(8, length - 8) if anatomy.branches_anywhere else place(2 * softness)
         if branch is not None:
             diameter *= 1 - rng.uniform(0.05, 0.3) * expit((x - branch) / softness)
-    funnel = np.minimum(-rng.uniform(1, 2) * np.minimum(x, 0), rng.uniform(20, 32))
-    memory = np.exp(-gap / anatomy.noise_range_mm) if anatomy.noise_range_mm else 0.0
-    noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(len(x)))
-    measured = np.maximum(diameter + funnel + rng.uniform(0.02, 0.08) * noise, 0.05)
+    aortic_widening = np.minimum(-rng.uniform(1, 2) * np.minimum(x, 0), rng.uniform(20, 32))
+    correlation = np.exp(-gap / anatomy.noise_range_mm) if anatomy.noise_range_mm else 0.0
+    noise = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], rng.standard_normal(len(x)))
+    measured = np.maximum(diameter + aortic_widening + rng.uniform(0.02, 0.08) * noise, 0.05)
     profile = pd.DataFrame({"position_mm": x, "diameter_mm": measured.round(2)})
     return profile, np.reshape(truth, (-1, 3))
 
@@ -80,7 +84,7 @@ def simulate_lumen(anatomy: Anatomy, rng: np.random.Generator) -> tuple[pd.DataF
 def stenosis_errors(
     anatomy: Anatomy, n_vessels: int, rng: np.random.Generator
 ) -> tuple[FloatArray, int]:
-    """Each true stenosis's error in points (infinite if it was missed), and the number invented."""
+    """Each true stenosis's error in percentage points (inf if missed), and the number invented."""
     lumens = [simulate_lumen(anatomy, rng) for _ in range(n_vessels)]
     table = pd.concat(one.assign(vessel_id=str(index)) for index, (one, _) in enumerate(lumens))
     reported = Measures.of(read_cohort(table), Thresholds()).stenoses
@@ -89,6 +93,9 @@ def stenosis_errors(
         own = reported[reported["vessel_id"] == str(index)]
         for centre, half, percent in truth:
             inside = own["percent_stenosis"][abs(own["position_mm"] - centre) <= half]
-            errors.append(inside.max() - percent if len(inside) else np.inf)
-            invented -= bool(len(inside))
+            if len(inside):
+                errors.append(inside.max() - percent)
+                invented -= 1
+            else:
+                errors.append(np.inf)
     return np.array(errors), invented

@@ -56,7 +56,8 @@ def noisy_trial(
     rng: np.random.Generator, noise: str = "range 1 mm", lumen: str = "gentle", n_vessels: int = 100
 ) -> Trial:
     """Points are unevenly spaced, about 0.4 mm apart."""
-    kind, positions, values, slopes = NOISES[noise], [], [], []
+    kind = NOISES[noise]
+    positions, values, slopes = [], [], []
     for _ in range(n_vessels):
         fine, diameter = LUMENS[lumen](rng)
         steps = np.cumsum(rng.uniform(0.5, 1.5, round(fine[-1] / 0.4)))

@@ -29,7 +29,7 @@ class Recording:
     decimals: int
     noise: float = 0.0
     averaged_mm: float = 0.0  # the monitor's moving average, after which the noise has that SD
-    dip: float = 0.0  # the depth of one that comes back, away from the stenoses
+    dip: float = 0.0  # the depth of a transient dip in the ratio, away from the stenoses
     recovery: float = 0.0  # the share of each stenosis's loss that is regained just beyond it
 
 
@@ -68,7 +68,8 @@ def unambiguous_vessels(rng: np.random.Generator, n_each: int) -> Iterator[Simul
 
 def is_unambiguous(vessel: SimulatedVessel) -> bool:
     """Judged from the true curve and the places of the stenoses, without the lesion finder."""
-    x, limits = vessel.position_mm, Thresholds()
+    limits = Thresholds()
+    x = vessel.position_mm
     step = x[1] - x[0]
     losses = -np.diff(vessel.qfr)
     outside = np.ones(len(losses), bool)
@@ -138,6 +139,7 @@ def _recorded(vessel: SimulatedVessel, recording: Recording, rng: np.random.Gene
         is_free &= abs(position - stenosis.centre_mm) > stenosis.length_mm / 2 + 5
         ends = stenosis.centre_mm + np.array([-0.5, 0.5]) * stenosis.length_mm
         loss = -np.diff(np.interp(ends, vessel.position_mm, vessel.qfr))
+        # Recovery is an extra dip just past the throat, so the distal value is unchanged.
         jet = stenosis.shape(position - 0.2 * stenosis.length_mm) ** 2
         qfr -= recording.recovery * loss * jet
     if recording.dip and is_free.any():

@@ -48,19 +48,21 @@ def healthy_lumen(rng: np.random.Generator) -> FloatArray:
 
 
 def texture(diameter: FloatArray) -> FloatArray:
-    """Of diameters `STEP_MM` apart."""
-    return diameter - gaussian_filter1d(diameter, _TEXTURE_BLUR_MM / STEP_MM, mode="nearest")
+    """The fine detail of diameters that are `STEP_MM` apart."""
+    return diameter - _calibre(diameter)
 
 
 def place_stenoses(lumen: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
     """(S, 2) the centre and half-length of up to `count` stenoses, clear of each other."""
     position, calibre = lumen[0], _calibre(lumen[1])
-    reach = max(position[calibre >= _TREATABLE_MM].max(initial=0), 0.4 * position[-1])
+    treatable_end = max(position[calibre >= _TREATABLE_MM].max(initial=0), 0.4 * position[-1])
     placed: list[tuple[float, float]] = []
     for _ in range(50):
         half = np.clip(rng.normal(13, 7), 7, 30) / 2
-        centre = rng.uniform(half + 3, max(min(reach, position[-1] - half - 5), half + 4))
-        if all(abs(centre - other) > half + wide + _LEAST_GAP_MM for other, wide in placed):
+        centre = rng.uniform(half + 3, max(min(treatable_end, position[-1] - half - 5), half + 4))
+        if all(
+            abs(centre - other) > half + other_half + _LEAST_GAP_MM for other, other_half in placed
+        ):
             placed.append((centre, half))
     return np.reshape(placed[:count], (-1, 2))
 
@@ -75,22 +77,25 @@ def with_disease(lumen: FloatArray, pattern: str, rng: np.random.Generator) -> p
     """A measured vessel. Every pattern has some plaque, and the losses of all four overlap."""
     position, healthy = lumen
     calibre = _calibre(healthy)
-    # Where the vessel is small, branches have taken most of the flow, and little more is lost.
-    in_flow = np.maximum(healthy, 0.85 * calibre)
-    small = np.maximum(_TREATABLE_MM / calibre, 1)
+    # The flow model sees a milder lumen than the one measured, so that health costs little
+    # pressure: dips of texture are capped, and a small distal vessel, whose branches have taken
+    # most of its flow, is widened to the treatable size.
+    flow_lumen = np.maximum(healthy, 0.85 * calibre)
+    widening = np.maximum(_TREATABLE_MM / calibre, 1)
     start, end = rng.uniform((0.0, 0.6), (0.2, 1.0)) * position[-1]
-    plaque = expit((position - start) / 2.5) * expit((end - position) / 2.5) / small**2
+    plaque = expit((position - start) / 2.5) * expit((end - position) / 2.5) / widening**2
     stenoses = place_stenoses(lumen, {"diffuse": 0, "serial": 2}.get(pattern, 1), rng)
     dent = dents(position, stenoses, rng)
 
     def narrowing(plaque_depth: float, stenosis_depth: float) -> FloatArray:
         return np.asarray((1 - plaque_depth * plaque) * (1 - stenosis_depth * dent), float)
 
-    def qfr(*depths: float) -> FloatArray:
-        return pullback(position, calibre * small, in_flow * small * narrowing(*depths), 0.2)
+    def qfr(plaque_depth: float, stenosis_depth: float) -> FloatArray:
+        diameter = flow_lumen * widening * narrowing(plaque_depth, stenosis_depth)
+        return pullback(position, calibre * widening, diameter, velocity_m_s=0.2)
 
-    has_plaque = pattern in ("diffuse", "mixed")
-    target = qfr(0, 0)[-1] - rng.uniform(*((0.06, 0.22) if has_plaque else (0.0, 0.08)))
+    plaque_losses = (0.06, 0.22) if pattern in ("diffuse", "mixed") else (0.0, 0.08)
+    target = qfr(0, 0)[-1] - rng.uniform(*plaque_losses)
     plaque_depth = brentq(lambda depth: qfr(depth, 0)[-1] - target, 0, 0.95)
     stenosis_depth = 0.0
     if len(stenoses):

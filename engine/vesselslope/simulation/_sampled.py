@@ -12,7 +12,7 @@ from vesselslope.simulation._trial import GRID
 from vesselslope.terms._quantities import DIAMETER, PATTERNS, POSITION_MM
 
 PLACEMENTS = ("even", "nearly even", "random")
-# Of a gap. It is about what picking the nearest of a dense profile's points gives.
+# As a share of the gap between points: about what thinning a dense profile gives.
 _JITTER = 0.04
 _RANDOM_PLACES = 200
 

@@ -42,10 +42,10 @@ class Study:
 
     @property
     def adjust(self) -> tuple[str, ...]:
-        return ("age",) * self.confounded
+        return ("age",) if self.confounded else ()
 
     def trend(self, position: FloatArray, order: int = 0) -> FloatArray:
-        """The mean curve of both groups, or its slope. It bends where their points differ."""
+        """The mean curve of both groups, or its slope; flat unless they are sampled unalike."""
         size = 2.0 if self.dropout or self.second_points < len(_POSITION) else 0.0
         return size * 7.0**order * np.sin(7 * position + order * np.pi / 2)
 
@@ -58,8 +58,11 @@ class Study:
             "paired": np.arange(len(patient)) % 2 == 1,
             "mixed": rng.random(len(patient)) < self.share,
         }[self.within]
-        age = rng.normal(60, 8, self.n_patients)[patient] + 10 * arm * self.confounded
-        dose = rng.exponential(size=self.n_patients)[patient] + 0.05 * age * self.confounded
+        age = rng.normal(60, 8, self.n_patients)[patient]
+        dose = rng.exponential(size=self.n_patients)[patient]
+        if self.confounded:
+            age += 10 * arm
+            dose += 0.05 * age
         harmonic = np.arange(1, 7)[:, None]
         waves = np.sin(np.pi * harmonic * _POSITION + harmonic) / harmonic**1.5
         # A patient's curves share most of their variance, and the scores are skewed.
@@ -69,7 +72,8 @@ class Study:
             @ waves
             * np.where(arm, self.spread, 1)[:, None, None]
         )
-        values += 0.1 * self.confounded * (age - 60)[:, None, None] * np.sin(5 * _POSITION)
+        if self.confounded:
+            values += 0.1 * (age - 60)[:, None, None] * np.sin(5 * _POSITION)
         step = (1 + np.tanh((_POSITION - EFFECT_CENTRE) / EFFECT_WIDTH)) / 2
         values[:, 0] += effect * np.outer(arm if self.by == "arm" else dose / 2, step)
         values += rng.normal(0, 0.3, values.shape)

@@ -30,9 +30,12 @@ class TreatedVessel:
 
     @property
     def residual(self) -> str:
-        """What is truly left, from the exact losses and the known place of the stenosis."""
-        position, limits, (start, end) = self.after.position_mm, Thresholds(), self.stent
-        stenosis, window = self.before.stenoses[0], Thresholds().focal_window_mm
+        """The true kind of residual disease, from the exact losses and the stenosis's place."""
+        limits = Thresholds()
+        window = limits.focal_window_mm
+        position = self.after.position_mm
+        stenosis = self.before.stenoses[0]
+        start, end = self.stent
 
         def loss(first: float, last: float) -> float:
             return float(-np.diff(np.interp((first, last), position, self.after.qfr))[0])
@@ -53,14 +56,19 @@ class TreatedVessel:
 def treat(vessel: SimulatedVessel, placement: str, rng: np.random.Generator) -> TreatedVessel:
     """Stent a vessel that has one stenosis."""
     position, stenosis = vessel.position_mm, vessel.stenoses[0]
-    reach = stenosis.length_mm / 2 + _MARGIN_MM
-    shift = {"too distal": 1, "too proximal": -1}.get(placement, 0) * rng.uniform(0.85, 1.1) * reach
-    start, end = np.clip(stenosis.centre_mm + shift + np.array([-reach, reach]), 0, position[-1])
+    half_length = stenosis.length_mm / 2 + _MARGIN_MM
+    direction = {"too distal": 1, "too proximal": -1}.get(placement, 0)
+    shift = direction * rng.uniform(0.85, 1.1) * half_length
+    start, end = np.clip(
+        stenosis.centre_mm + shift + np.array([-half_length, half_length]), 0, position[-1]
+    )
     covered = expit((position - start) / _EDGE_MM) * expit((end - position) / _EDGE_MM)
-    kept = rng.uniform(0.6, 0.9) if placement == "under-expanded" else 0.0
+    unexpanded_share = rng.uniform(0.6, 0.9) if placement == "under-expanded" else 0.0
     expanded = 0.97 * vessel.reference_mm
     gained: FloatArray = np.maximum(expanded - vessel.diameter_mm, 0)
-    diameter = vessel.diameter_mm + covered * gained * (1 - kept * stenosis.shape(position))
+    diameter = vessel.diameter_mm + covered * gained * (
+        1 - unexpanded_share * stenosis.shape(position)
+    )
     qfr = pullback(position, vessel.reference_mm, diameter, vessel.velocity_m_s)
     after = replace(vessel, diameter_mm=diameter, qfr=qfr)
     return TreatedVessel(vessel, after, (round(start, 1), round(end, 1)), placement)
@@ -70,7 +78,8 @@ def simulate_treated_study(
     n_vessels: int = 24, n_patients: int = 20, seed: int = 0
 ) -> tuple[pd.DataFrame, list[TreatedVessel]]:
     """A long table of both recordings with the stents' ends, and the truth in the same order."""
-    rng, tables, treated = np.random.default_rng(seed), [], []
+    rng = np.random.default_rng(seed)
+    tables, treated = [], []
     patients = np.sort(np.arange(n_vessels) % n_patients)
     for index, patient in enumerate(patients):
         vessel = simulate_vessel(str(rng.choice(["focal", "mixed"], p=[0.7, 0.3])), rng)

@@ -54,7 +54,7 @@ def gridded_cohort(
 
 
 def thin(shape: tuple[int, ...], points: tuple[int, int], rng: np.random.Generator) -> BoolArray:
-    """Keep between `points` grid points of each curve and feature, without replacement."""
+    """A random mask of each curve and feature, whose count lies in the range `points`."""
     counts = rng.integers(*points, size=shape[:-1], endpoint=True)
     ranks = rng.random(shape).argsort(axis=-1)
     return ranks < counts[..., None]
@@ -84,6 +84,9 @@ def measure_errors(trial: Trial, model: DerivativeMFPCA) -> Errors:
 
 
 def rmise(truth: FloatArray, estimate: FloatArray) -> float:
-    """The paper's RMISE in percent, of (N, P, G) derivatives with their mean included."""
+    """The paper's RMISE in percent, of (N, P, G) derivatives with their mean included.
+
+    It is a relative error and takes no root: the mean over features of Σ_i ∫(x′ − x̂′)² / Σ_i ∫x′².
+    """
     errors = ((truth - estimate) ** 2 @ _QUADRATURE).sum(axis=0)
     return float(100 * np.mean(errors / (truth**2 @ _QUADRATURE).sum(axis=0)))

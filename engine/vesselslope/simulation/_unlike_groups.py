@@ -63,7 +63,9 @@ class VesselStudy:
                 labels += [label] * arm.vessels_each
                 patients += [f"{label}{patient}"] * arm.vessels_each
         curve = np.repeat(np.arange(len(vessels)), [len(x) for x, _ in vessels])
-        points = Observations(curve, *(np.concatenate(one) for one in zip(*vessels, strict=True)))
+        points = Observations(
+            curve, *(np.concatenate(column) for column in zip(*vessels, strict=True))
+        )
         ids = [f"simulated-{index + 1}" for index in range(len(vessels))]
         return Cohort(
             ids,
