@@ -22,9 +22,12 @@ IN_STENT, BEFORE_STENT, BEYOND_STENT, FOCAL, DIFFUSE, NOTHING = RESIDUALS = (
     "diffuse",
     "none",
 )
-# Recordings that start, or lumens that match, further apart than the first are out of step. A
-# difference in length of more than the second may hide that.
-_OUT_OF_STEP_MM, _OTHER_LENGTH_MM = 3.0, 8.0
+# A stent that covers less than this share of any drop may have been given the wrong ends.
+_LEAST_COVERED = 1 / 3
+# Recordings are out of step if they start, or their lumens match, further apart than this.
+_OUT_OF_STEP_MM = 3.0
+# A larger difference in length may mean that one starts further in.
+_OTHER_LENGTH_MM = 8.0
 _SHIFTS_MM = np.arange(-20, 20.1, 0.5)
 # A shift is believed if it leaves less than this share of the mismatch between the lumens.
 _BETTER_MATCH = 0.6
@@ -73,11 +76,11 @@ def change_between(
         )
         real_ends = None
     stents = [real_ends] if real_ends else before.default_stents
-    drops = [(lesion.start, lesion.end) for lesion in before.lesions]
-    if real_ends and drops and not any(_overlap(real_ends, drop) for drop in drops):
+    least_drop = min((lesion.drop for lesion in before.lesions), default=0.0)
+    if real_ends and first.drop(*real_ends) < _LEAST_COVERED * least_drop:
         warnings.append(
-            "The stent covers none of the focal drops. Check that its ends are counted from the "
-            "proximal end, as the chart's positions are."
+            "The stent covers little or none of the focal drops. Check that its ends are counted "
+            "as the file's positions are."
         )
     shift = _best_shift(before.lumen, after.lumen, stents) if before.lumen and after.lumen else 0.0
     warnings += _out_of_step(first, second, shift)
@@ -147,15 +150,14 @@ def _best_shift(before: Lumen, after: Lumen, stents: Sequence[Span]) -> float:
     for start, end in stents:
         is_untouched &= (before.position < start - 2) | (before.position > end + 2)
     position, diameter = before.position[is_untouched], before.diameter[is_untouched]
+    spacing = np.ptp(before.position) / len(before.position)
 
     def mismatch(shift: float) -> float:
         moved = position + shift
         usable = (moved >= after.position[0]) & (moved <= after.position[-1])
         for start, end in stents:
             usable &= (moved < start) | (moved > end)
-        if np.count_nonzero(usable) * np.ptp(before.position) < _LEAST_COMPARED_MM * len(
-            is_untouched
-        ):
+        if np.count_nonzero(usable) * spacing < _LEAST_COMPARED_MM:
             return np.inf
         # On a log scale and less its mean, since nitrates widen the whole vessel.
         ratios: FloatArray = (

@@ -15,7 +15,7 @@ from vesselslope.data._cohort import Cohort, Notice
 from vesselslope.data._types import FloatArray, IntArray
 from vesselslope.terms._errors import counted, listing, quote
 from vesselslope.terms._quantities import POSITION_MM
-from vesselslope.terms._recordings import are_states
+from vesselslope.terms._recordings import may_span_a_treatment
 from vesselslope.terms._thresholds import Thresholds
 
 CHANGE_COLUMNS = [
@@ -31,11 +31,16 @@ Pair = tuple[int, int]
 
 
 def treated_pairs(cohort: Cohort) -> dict[str, Pair]:
-    """By vessel, the curves of its first and its last recording, if a PCI could lie between."""
+    """By vessel, the curves of the study's first two recordings, if a PCI could lie between."""
+    stages = cohort.recording_order[:2]
     has_pullbacks = cohort.ratio_feature and cohort.position_name == POSITION_MM
-    if not has_pullbacks or are_states(cohort.recording_order):
+    if not has_pullbacks or len(stages) < 2 or not may_span_a_treatment(*stages):
         return {}
-    return {name: (curves[0], curves[-1]) for name, curves in cohort.series.items() if curves[1:]}
+    return {
+        name: (curves[0], curves[1])
+        for name, curves in cohort.series.items()
+        if tuple(cohort.recordings[curve] for curve in curves[:2]) == stages
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +133,15 @@ class Changes:
 def _real_ends(cohort: Cohort, pair: Pair) -> Span | None:
     """From covariates such as stent_start_mm and 'Stent end (mm)', of either recording."""
     keys = {re.sub(r"[\W_]", "", str(name).casefold()): name for name in cohort.covariates}
-    columns = [keys.get(f"stent{end}mm", keys.get(f"stent{end}")) for end in ("start", "end")]
+    columns = [keys.get(f"stent{end}mm") for end in ("start", "end")]
     for curve in reversed(pair) if all(columns) else ():
         start, end = (
             pd.to_numeric(cohort.covariates[name].iloc[curve], "coerce") for name in columns
         )
         if pd.notna(start) and pd.notna(end):
+            # They are in the file's positions, which the reader may have turned round.
+            if (total := cohort.mirrors.get(cohort.ids[curve])) is not None:
+                start, end = sorted((total - start, total - end))
             return float(start), float(end)
     return None
 

@@ -15,8 +15,8 @@ from vesselslope.terms._stretches import TOO_SMALL, UNSURE_START
 
 _FINEST_STEP_MM = 0.2
 _DETAIL_MM = 1.0
-# A clear stenosis of these depths is deeper than so many SDs of its vessel's texture. A tight one
-# is given more benefit of the doubt, since missing it costs more.
+# A clear stenosis is deeper than 6.5 SDs of its vessel's texture at up to 35%, falling steadily to
+# 4.5 at 50%. A tight one is given more benefit of the doubt, since missing it costs more.
 _CLEAR_DEPTHS, _CLEAR_IN_TEXTURES = (0.35, 0.5), (6.5, 4.5)
 # Contours and inscribed spheres are unreliable over this much of a profile's start.
 _UNSURE_START_MM = 3.0

@@ -42,16 +42,17 @@ def without_excursions(
     excursions: list[Excursion] = []
     in_mm, unexplained = position * mm_per_unit, np.ones(len(ratio), bool)
     while True:
-        floor, ceiling = np.minimum.accumulate(ratio), np.maximum.accumulate(ratio[::-1])[::-1]
-        bottom = int(((ceiling - ratio) * unexplained).argmax())
-        size = float(ceiling[bottom] - ratio[bottom])
+        lowest_before = np.minimum.accumulate(ratio)
+        highest_after = np.maximum.accumulate(ratio[::-1])[::-1]
+        bottom = int(((highest_after - ratio) * unexplained).argmax())
+        size = float(highest_after[bottom] - ratio[bottom])
         if size < least or not unexplained[bottom]:
             return ratio, excursions
         tail = _LEVEL_ENOUGH * size
-        top = bottom + int(np.argmax(ratio[bottom:] >= ceiling[bottom] - tail))
+        top = bottom + int(np.argmax(ratio[bottom:] >= highest_after[bottom] - tail))
         # Any rise can be told as a dip before it or as a hump after it.
-        dip = run_about(bottom, ratio < ceiling[bottom] - tail)
-        hump = run_about(top, ratio > floor[top] + tail)
+        dip = run_about(bottom, ratio < highest_after[bottom] - tail)
+        hump = run_about(top, ratio > lowest_before[top] + tail)
         dip_mm, hump_mm = (in_mm[last] - in_mm[first] for first, last in (dip, hump))
         is_dip = dip_mm <= min(_DIP_ODDS * hump_mm, _LONGEST_EXCURSION_MM)
         first, last = dip if is_dip else hump
@@ -62,7 +63,7 @@ def without_excursions(
             in_mm, ratio, dip, size
         )
         ratio, peak = ratio.copy(), bottom if is_dip else top
-        ratio[first : last + 1] = ceiling[bottom] if is_dip else floor[top]
+        ratio[first : last + 1] = highest_after[bottom] if is_dip else lowest_before[top]
         if not is_recovery:
             # Its other flank hides in the vessel's own decline, and is taken to be as long.
             around = np.flatnonzero(abs(in_mm - in_mm[peak]) <= in_mm[top] - in_mm[bottom])

@@ -139,6 +139,8 @@ class Cohort:
     side_files: frozenset[str] = frozenset()
     # By id, for curves that lost an end: to the aorta, say, or to a crop.
     trims: dict[str, Trim] = field(default_factory=dict)
+    # By id, for curves that were reversed: a position in the file plus the same one here.
+    mirrors: dict[str, float] = field(default_factory=dict)
     vessel_ids: list[str] = field(default_factory=list)
     recordings: list[str] = field(default_factory=list)
     recording_order: tuple[str, ...] = ()

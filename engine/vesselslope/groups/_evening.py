@@ -39,7 +39,9 @@ def rounding_steps(points: Observations, n_curves: int) -> FloatArray:
     steps = np.zeros(n_curves)
     for step in _ROUNDING_STEPS:
         is_off = np.abs(points.value / step - np.rint(points.value / step)) > 1e-4
-        steps[np.bincount(points.curve, is_off, n_curves) == 0] = step
+        # Values far below a step are all near its multiple 0, without having been rounded to it.
+        reaches = np.bincount(points.curve, np.abs(points.value) > step / 2, n_curves) > 0
+        steps[(np.bincount(points.curve, is_off, n_curves) == 0) & reaches] = step
     n_values = pd.Series(points.value).groupby(points.curve).nunique().reindex(range(n_curves))
     return np.where(n_values >= _FEWEST_VALUES, steps, np.nan)
 

@@ -104,7 +104,9 @@ def _roughness(value: object, cohort: Cohort) -> Roughness | Width:
         return float(value)
     unit = width_unit(cohort)
     width = _WIDTH.fullmatch(value) if isinstance(value, str) else None
-    if width and float(width[1]) > 0 and width[2].rstrip("s") == unit.rstrip("s"):
+    # '3 week' will do for weeks, but '3 m' is not ms.
+    spellings = (unit, unit.removesuffix("s"), f"{unit}s") if len(unit) > 2 else (unit,)
+    if width and float(width[1]) > 0 and width[2] in spellings:
         return Width(float(width[1]))
     least, most = ROUGHNESS_RANGE
     raise InputError(

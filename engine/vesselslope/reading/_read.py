@@ -225,7 +225,7 @@ def _is_set_aside(plan: Plan) -> bool:
     if plan.having(*VALUE_ROLES, "value") or not plan.having(*AXIS_ROLES):
         return False
     return any(
-        heading.rank < 0 and heading.key not in BOOKKEEPING and is_numeric(plan.table, column)
+        heading.is_chosen and heading.key not in BOOKKEEPING and is_numeric(plan.table, column)
         for column, heading in enumerate(plan.headings)
         if heading.role == "ignore"
     )

@@ -233,7 +233,7 @@ class Result:
         scores = self.required_fit.scores
         return self.required_fit.recall(
             "tests", self._grouping, lambda: score_tests(self.design, scores)
-        )
+        ).copy()
 
     @cached_property
     def group_table(self) -> pd.DataFrame:

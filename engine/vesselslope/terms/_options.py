@@ -1,7 +1,7 @@
 """What a user can tell the reader. The library, the command line and the page share these."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from numbers import Real
@@ -78,7 +78,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         for name in ("exclude", "recordings"):
             given = getattr(self, name)
-            names = [given] if isinstance(given, str | int) else given
+            is_several = isinstance(given, Iterable) and not isinstance(given, str)
+            names = given if is_several else [] if given is None else [given]
             object.__setattr__(self, name, tuple(map(str, names)))
         object.__setattr__(self, "crop", _checked_crops(self.crop))
         for name, choices in CHOICES.items():

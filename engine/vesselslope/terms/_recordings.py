@@ -6,11 +6,13 @@ from collections.abc import Iterable
 RECORDING = "recording"
 # Each series runs from first to last. Only the first is about a treatment.
 _SERIES = (
-    ("baseline|pre|before|vor|avant", "post|after|nach|apres|après", "final", "follow[ _-]?up"),
+    ("baseline|pre|before|vor|avant", "post|after|nach|apres|après", "final", "follow[ _-]?up|fu"),
     ("baseline|rest|resting", "stress|hypera?emia|hypera?emic|adenosine|exercise", "recovery"),
     ("diastole|diastolic", "systole|systolic"),
 )
-_TREATMENT = r"(?:[ _-]?(?:pci|stent|stenting|op|treatment|intervention|procedure))?"
+_TREATMENT = (
+    r"(?:[ _-]?(?:pci|ptca|angioplasty|stent|stenting|op|treatment|intervention|procedure))?"
+)
 _EDGE_BEFORE, _EDGE_AFTER = r"(?<![^\W\d_])", r"(?![^\W\d_])"
 _WORD = re.compile(
     rf"{_EDGE_BEFORE}(?:{'|'.join(map('|'.join, _SERIES))}){_TREATMENT}{_EDGE_AFTER}", re.IGNORECASE
@@ -28,8 +30,14 @@ def split_recording(name: str) -> tuple[str, str] | None:
 
 
 def usual_order(names: Iterable[str]) -> list[str]:
-    """The distinct names from first to last; none unless they are different words of one series."""
+    """The distinct names from first to last; none unless they are different words of one series.
+
+    The rest of each name must be the same, since 'pre-discharge' does not come before 'post-PCI'.
+    """
     distinct = list(dict.fromkeys(names))
+    parts = [split_recording(name) for name in distinct]
+    if len({part[1].casefold() for part in parts if part}) > 1:
+        return []
     for series in _SERIES:
         ranks = [_rank(name, series) for name in distinct]
         if -1 not in ranks and len(set(ranks)) == len(ranks):
@@ -37,10 +45,12 @@ def usual_order(names: Iterable[str]) -> list[str]:
     return []
 
 
-def are_states(names: Iterable[str]) -> bool:
-    """Whether they name conditions, such as rest and stress, between which nothing was treated."""
-    distinct = set(names)
-    return bool(usual_order(distinct)) and any(_rank(name, _SERIES[0]) < 0 for name in distinct)
+def may_span_a_treatment(first: str, second: str) -> bool:
+    """False if the usual words tell of something else: rest and stress, or pre- and post-nitro."""
+    if not usual_order([first, second]):
+        return True
+    says_no_more = not any(part[1] for part in map(split_recording, (first, second)) if part)
+    return says_no_more and _rank(first, _SERIES[0]) == 0 and _rank(second, _SERIES[0]) in (1, 2)
 
 
 def _rank(name: str, series: tuple[str, ...]) -> int:

@@ -54,12 +54,33 @@ def test_the_virtual_stent_stands_in_and_says_so():
         assert result.changes[["stent_start_mm", "stent_end_mm"]].iloc[0].tolist() == [30, 38]
         assert result.notices.message.str.contains("the virtual stent's").any()
     misplaced = pair([], **{"Stent start (mm)": 55, "Stent end (mm)": 70})
-    assert misplaced.notices.message.str.contains("covers none of the focal drops").any()
+    assert misplaced.notices.message.str.contains("little or none of the focal drops").any()
 
 
-def test_nothing_was_treated_between_rest_and_stress():
-    result = pair([], names=("rest", "stress"))
-    assert result.cohort.recording_order == ("rest", "stress")
+def test_the_stent_s_ends_turn_with_a_pullback_from_the_far_end():
+    forwards = pair([(30, 38, 0.06)], stent_start_mm=25, stent_end_mm=45)
+    backwards = pair([(30, 38, 0.06)], position_mm=80 - X, stent_start_mm=35, stent_end_mm=55)
+    pd.testing.assert_frame_equal(backwards.changes, forwards.changes)
+
+
+def test_a_follow_up_is_not_the_result_of_the_pci():
+    stages = {"follow-up": 0.2, "pre": 0.3, "post": 0.06}
+    table = pd.concat(
+        pd.DataFrame(
+            {"vessel_id": "v", "stage": name, "position_mm": X, "qfr": ramps((30, 38, drop))}
+        )
+        for name, drop in stages.items()
+    )
+    for options in ({}, {"recordings": ["Pre", "Post"]}):
+        assert vs.analyze(table, **options).changes.gain.item() == pytest.approx(0.24)
+
+
+@pytest.mark.parametrize(
+    "names", [("rest", "stress"), ("baseline", "follow-up"), ("pre-nitro", "post-nitro")]
+)
+def test_nothing_was_treated_between_other_recordings(names):
+    result = pair([], names=names)
+    assert result.cohort.recording_order == names
     assert result.changes.empty
     assert "changes.csv" not in result.files()
 

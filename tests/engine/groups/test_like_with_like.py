@@ -7,9 +7,10 @@ import pytest
 
 import vesselslope as vs
 from support import long_table, vessels
+from vesselslope.data._cohort import Observations
 from vesselslope.groups._columns import number_text
 from vesselslope.groups._design import design_for
-from vesselslope.groups._evening import gaps
+from vesselslope.groups._evening import gaps, rounding_steps
 from vesselslope.groups._measurement import measurement_of
 from vesselslope.groups._permutation import permutation_tests
 from vesselslope.groups._resolution import fixed_filter
@@ -254,3 +255,11 @@ def test_disease_is_not_evened_out_as_noise(sample):
     assert groups.measurement.evened is sample
     slopes = groups.means.query("group == 'diffuse' and feature == 'qfr'")["mean"]
     assert slopes.iloc[50] > 1.3 * slopes.iloc[35:66].median()
+
+
+def test_tiny_values_are_not_taken_for_whole_numbers():
+    tiny = np.random.default_rng(0).normal(0, 1e-5, 20)
+    points = Observations(
+        np.repeat([0, 1], 20), np.tile(np.arange(20.0), 2), np.r_[tiny, np.arange(20)]
+    )
+    assert rounding_steps(points, 2).tolist() == [0, 1]

@@ -168,8 +168,8 @@ def test_awkward_designs_still_recover_the_slopes(method, case):
     ],
 )
 def test_data_without_components_get_a_message(method, change, n_components, message):
+    cohort = vs.read_cohort(change(wavy_table(8)), "common", columns={"b": "feature"})
     with pytest.raises(vs.InputError, match=message):
-        cohort = vs.read_cohort(change(wavy_table(8)), "common", columns={"b": "feature"})
         vs.DerivativeMFPCA(method, n_components).fit(cohort)
 
 

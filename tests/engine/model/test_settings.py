@@ -63,3 +63,10 @@ def test_own_domain_stretches_each_curve_and_common_does_not():
 
     np.testing.assert_allclose(scores(stretched, "own"), scores(table, "own"), atol=1e-6)
     assert np.abs(scores(stretched, "common") - scores(table, "common")).max() > 0.5
+
+
+def test_a_width_in_metres_is_not_one_in_milliseconds():
+    cohort = vs.read_cohort(wavy_table(0).rename(columns={"position": "time_ms"}))
+    assert vs.DerivativeMFPCA("direct", 2, smoothing="0.2 ms").fit(cohort).converged_
+    with pytest.raises(vs.InputError, match="such as '3 ms'"):
+        vs.DerivativeMFPCA(smoothing="0.2 m").fit(cohort)

@@ -257,3 +257,41 @@ def test_ods_cells_are_read_by_value():
     assert (cohort.ids, points.position.tolist()) == (["007"], [0, 20, 40, 60, 80])
     assert points.value == pytest.approx(0.4 * np.arange(5))
     assert "id above" not in messages(cohort)
+
+
+def test_names_that_only_look_like_recordings():
+    dated = PRE.assign(vessel_id="2023010" + PRE.vessel_id.str[-1]).drop(columns="patient_id")
+    assert vs.read_cohort(dated).recordings == []
+    apart = workbook({"Rest": PRE.drop(columns="qfr"), "Stress": PRE.drop(columns="diameter_mm")})
+    assert_same_profiles(vs.read_cohort(apart), vs.read_cohort(PRE))
+    assert vs.read_cohort(BOTH.replace({"pre": "post-stent", "post": "pre-discharge"})).series == {}
+    strangers = [
+        csv(table[table.vessel_id == "SIM-002"].drop(columns="patient_id"), name)
+        for table, name in ((PRE, "Smith_pre.csv"), (POST, "Jones_post.csv"))
+    ]
+    with pytest.raises(vs.InputError, match="stacked runs"):
+        vs.read_cohort(strangers)
+
+
+@pytest.mark.parametrize("heading", ["site_id", "Centre name", "study_arm", "country"])
+def test_ids_that_start_again_at_each_site_are_asked_about(heading):
+    table = BOTH.assign(**{heading: BOTH.stage.map({"pre": "A", "post": "B"})}).drop(
+        columns="stage"
+    )
+    with pytest.raises(vs.InputError, match="give the role 'patient' to it"):
+        vs.read_cohort(table)
+    cohort = vs.read_cohort(table, columns={heading: "patient", "patient_id": "patient"})
+    assert cohort.composition == "12 vessels in 8 patients"
+
+
+def test_outcomes_at_several_times_are_facts_and_a_rare_event_is_a_feature():
+    outcomes = dict.fromkeys(
+        ["mace_30days", "mace_6months", "mace_1year", "mace_2years"], (0, 1) * 3
+    )
+    facts = pd.DataFrame({"vessel_id": PRE.vessel_id.unique()} | outcomes)
+    wide = facts.join(pd.DataFrame(1 - np.outer(range(1, 7), range(9)) / 200).add_prefix("qfr_"))
+    for source in (wide, [PRE, facts]):
+        cohort = vs.read_cohort(source)
+        assert ("qfr" in cohort.features, list(cohort.covariates)) == (True, list(outcomes))
+    seizures = (SERIES.subject_id == "S3") * SERIES.time // 30
+    assert vs.read_cohort(SERIES.assign(seizures=seizures)).features == ["angle", "seizures"]

@@ -97,13 +97,21 @@ _FEATURE_WORD = re.compile(
 
 @dataclass(frozen=True)
 class Heading:
-    """A heading as typed, as a bare `key`, and the role and unit that it suggests."""
+    """A heading as typed, as a bare `key`, and the role and unit that it suggests.
+
+    Within a role, a lower `rank` is a better spelling.
+    """
 
     name: str
     key: str
     role: str
     unit: str
     rank: int = 0
+
+    @property
+    def is_chosen(self) -> bool:
+        """Whether the user gave it its role, which outranks every spelling."""
+        return self.rank < 0
 
     @property
     def has_known_unit(self) -> bool:

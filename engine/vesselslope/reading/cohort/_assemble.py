@@ -76,7 +76,9 @@ def assemble(
         _refuse_twins(name, parts)
         observations[name], table_of[name] = _join(name, parts, are_replicates, roster)
     is_in_mm = position_name == POSITION_MM
-    observations = orient(observations, table_of, options.direction, rooted, is_in_mm, roster)
+    observations, mirrors = orient(
+        observations, table_of, options.direction, rooted, is_in_mm, roster
+    )
     recorded = joint_extent(observations.values(), len(roster.ids)) if coronary else None
     flag_other_scales(observations, recorded, roster)
     observations, trims = trim(observations, is_in_mm, options, origin, roster)
@@ -104,6 +106,7 @@ def assemble(
         ),
         options=options,
         trims=trims,
+        mirrors={} if options.pullback_speed else mirrors,
         vessel_ids=roster.vessels,
         recordings=roster.recordings,
         side_files=frozenset(one.source for one in extracts if not one.series),

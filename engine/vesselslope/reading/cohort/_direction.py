@@ -23,8 +23,10 @@ def orient(
     rooted: BoolArray,
     is_in_mm: bool,
     roster: Roster,
-) -> dict[str, Observations]:
-    """`table_of` gives, for each feature, (N,) the table that each curve's points came from.
+) -> tuple[dict[str, Observations], dict[str, float]]:
+    """The points from proximal to distal, and the cohort's `mirrors`.
+
+    `table_of` gives, for each feature, (N,) the table that each curve's points came from.
 
     `rooted` (N,) marks paths that end where others of their tree do.
     """
@@ -71,15 +73,16 @@ def orient(
         )
 
     if not any(chosen.any() for chosen in turn.values()):
-        return observations
+        return observations, {}
     together = np.all(list(turn.values()), axis=0)
     whole = joint_extent(observations.values(), n_curves)
+    mirrors = {roster.ids[curve]: float(whole[curve].sum()) for curve in indices(together)}
     return {
         name: _mirror(
             points, turn[name], np.where(together[:, None], whole, points.extent(n_curves))
         )
         for name, points in observations.items()
-    }
+    }, mirrors
 
 
 def _backwards(ratio: str, points: Observations, table: IntArray, roster: Roster) -> BoolArray:

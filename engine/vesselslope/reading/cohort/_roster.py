@@ -16,6 +16,7 @@ from vesselslope.reading.points._extract import Extract, Member
 from vesselslope.terms._errors import listing, quote
 from vesselslope.terms._quantities import PATTERNS
 
+# For each member of a table, the curves that it stands for.
 Meant = list[list[int]]
 
 
@@ -71,17 +72,22 @@ def build_roster(extracts: Sequence[Extract], notices: Notices) -> tuple[Roster,
 
     roster = Roster(notices)
     sources: dict[tuple[str, str], list[str]] = {}
+    spellings: dict[str, str] = {}
     for extract in extracts:
+        extract.members = [
+            member._replace(
+                recording=spellings.setdefault(fold(member.recording), member.recording)
+            )
+            for member in extract.members
+        ]
         for member in extract.members if extract.series else ():
             sources.setdefault((vessel_of(member), member.recording), []).append(extract.source)
         require_within("vessels", len(sources), extract.source)
     roster.sources, roster.ids = list(sources.values()), [vessel for vessel, _ in sources]
     curves_of: dict[tuple[str, str | None], list[int]] = defaultdict(list)
     for curve, (vessel, recording) in enumerate(sources):
-        curves_of[vessel, recording], curves_of[vessel, None] = (
-            [curve],
-            [*curves_of[vessel, None], curve],
-        )
+        curves_of[vessel, recording].append(curve)
+        curves_of[vessel, None].append(curve)  # None stands for any recording
     if len(set(roster.ids)) < len(sources):
         roster.vessels, roster.recordings = roster.ids, [recording for _, recording in sources]
         roster.ids = ["/".join(filter(None, names)) for names in sources]

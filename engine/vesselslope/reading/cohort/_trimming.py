@@ -90,6 +90,7 @@ def _from_the_wire_s_start(
         if any(rest and not rest.is_certain for rest in rests):
             unsure.append(curve)
         if (before or beyond) and before + beyond < np.ptp(points.position):
+            # The ends are given in the new positions, which start where the wire moves.
             shifts[curve] = before
             trims[curve] = Trim(
                 points.position[0] - _SLACK_MM if before else -np.inf,

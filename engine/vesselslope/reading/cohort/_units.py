@@ -86,7 +86,11 @@ def _ratio_name(series: Series, options: ReadOptions, notices: Notices) -> str:
             message = f"Read {name} as {INDICES[role].label}, as set in the reading options."
             notices.add("converted", source, message)
     said = INDICES.get(recognise(f"Pd/Pa {heading.unit}").role)  # as in 'FFR (rest)'
-    if said and heading.rank >= 0 and {said.state, INDICES[role].state} == {"rest", "hyperaemia"}:
+    if (
+        said
+        and not heading.is_chosen
+        and {said.state, INDICES[role].state} == {"rest", "hyperaemia"}
+    ):
         message = (
             f"Read {name} as {INDICES[role].label}, whose cut-off is not for that condition. If "
             f"it is {said.label} or another ratio, give it that role in the reading options."

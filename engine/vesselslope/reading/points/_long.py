@@ -89,7 +89,7 @@ def extract_long(plan: Plan, options: ReadOptions, naming: Naming, notices: Noti
             Series(table.source, heading, axis, member[seen], position[seen], values[seen])
         )
     extract.has_replicates = any(
-        plan.headings[column].rank >= 0 and numbers_replicates(table, plan.headings, column)
+        not plan.headings[column].is_chosen and numbers_replicates(table, plan.headings, column)
         for column in plan.having("ignore")
     )
     return extract

@@ -64,7 +64,7 @@ def extract_rows(plan: Plan, options: ReadOptions, n_tables: int, notices: Notic
 def _split_headings(plan: Plan, notices: Notices) -> tuple[list[str], list[str], Heading]:
     """What stands before each heading's position, those positions, and what they measure."""
     table, visits = plan.table, visit_columns(plan.headings)
-    if visits:
+    if list(visits) == plan.having("value"):
         unit = min(
             {unit for _, _, unit in visits.values()} - {""}, key=SECONDS_PER_UNIT.__getitem__
         )

@@ -37,7 +37,7 @@ def find_axis(table: Table, headings: list[Heading], is_last_resort: bool) -> st
     is_coronary = bool(having(headings, "diameter", *PRESSURE_RATIOS))
     # Time or age is the axis of a study that has no position, or whose 'length' is what grows.
     may_grow = not is_coronary and not any(
-        headings[index].rank < 0 or "pos" in headings[index].key for index in positions
+        headings[index].is_chosen or "pos" in headings[index].key for index in positions
     )
     axes = _named(table, headings, TIME_AXES) if may_grow or not positions else []
     if not axes and not _find_coordinates(table, headings) and not positions:

@@ -20,8 +20,9 @@ from vesselslope.reading.tables._tables import FEWEST_NUMBERED, Table
 NUMBERED = re.compile(r"(?P<prefix>[^\d+-]*?)[ _]?(?P<number>[+-]?\d[\d.,]*(?:[eE][+-]?\d+)?.*)")
 _UNIT = "|".join(word for word in TIME_UNIT_OF if len(word) > 1)
 _VISIT = re.compile(
-    rf"(?:(?P<feature>.+?)[ _.])?(?:baseline|(?P<unit>{_UNIT})[ _.]?(?P<after>[0-9]+(?:\.[0-9]+)?)"
-    rf"|(?P<before>[0-9]+(?:\.[0-9]+)?)[ _]?(?P<of>{_UNIT}))",
+    r"(?:(?P<feature>.+?)[ _.])?"
+    rf"(?:baseline|(?P<unit>{_UNIT})[ _.]?(?P<after>-?[0-9]+(?:\.[0-9]+)?)"
+    rf"|(?P<before>-?[0-9]+(?:\.[0-9]+)?)[ _]?(?P<of>{_UNIT}))",
     re.IGNORECASE,
 )
 _SAMPLE_ROWS = 2000
@@ -46,14 +47,15 @@ def numbered_columns(headings: Sequence[Heading]) -> list[int]:
     }
     counts = Counter(prefixes.values())
     numbered = [index for index, prefix in prefixes.items() if counts[prefix] >= FEWEST_NUMBERED]
-    return list(visit_columns(headings)) or numbered
+    visits = list(visit_columns(headings))
+    widens_them = numbered and set(numbered) <= set(visits)
+    return visits if widens_them or having(headings, "visit") else numbered
 
 
 def visit_columns(headings: Sequence[Heading]) -> dict[int, tuple[str, float, str]]:
-    """For headings that are visits in several units, such as baseline, week2 and month3: each
-    one's feature, number and unit. Baseline has no unit."""
+    """The feature, number and unit of headings in mixed units: baseline, week2, month3."""
     visits = {}
-    for index in having(headings, "", "value"):
+    for index in having(headings, "", "value", "visit"):
         if match := _VISIT.fullmatch(headings[index].name):
             number, unit = match["after"] or match["before"] or 0, match["unit"] or match["of"]
             visits[index] = (

@@ -21,6 +21,7 @@ from vesselslope.reading.tables._columns import (
     having,
     is_numeric,
     numbered_columns,
+    visit_columns,
 )
 from vesselslope.reading.tables._layout import guess_layout
 from vesselslope.reading.tables._ratios import further_ratios, is_about_vessels, principal_ratios
@@ -113,7 +114,10 @@ def _keep_one_label(plans: Sequence[Plan]) -> None:
     }
     for plan in plans:
         for index in plan.having("label") if own and plan.layout == "labels" else ():
-            if plan.headings[index].key in _LOOSE_LABELS - own and plan.headings[index].rank >= 0:
+            if (
+                plan.headings[index].key in _LOOSE_LABELS - own
+                and not plan.headings[index].is_chosen
+            ):
                 assign(plan.headings, [index], "covariate")
 
 
@@ -125,6 +129,9 @@ def _plan_table(
         assign(headings, having(headings, ""), "ignore")
     problem = settle_roles(table, headings, company)
     layout = options.layout
+    # Beside a table of profiles, columns such as mace_30days and mace_1year are facts.
+    if not (company.has_profiles or having(headings, *AXIS_ROLES) or numbered_columns(headings)):
+        assign(headings, list(visit_columns(headings)), "visit")
     if layout == "auto" and not having(headings, *CURVE_ROLES) and not numbered_columns(headings):
         # An id under an unknown heading shows that the table is long.
         problem = problem or find_curves(table, headings, "long")
@@ -147,7 +154,11 @@ def _plan_table(
     assign(headings, having(headings, ""), "ignore")
     if layout != "columns" and table.has_headings and (spare := spare_columns(headings, "ignore")):
         curves = curve_keys(table, headings)
-        assign(headings, [index for index in spare if is_fixed(table, index, curves)], "covariate")
+        assign(
+            headings,
+            [index for index in spare if is_fixed(table, index, curves, allow_slips=True)],
+            "covariate",
+        )
     problem = (
         _raw_pressures(chosen, headings) or problem or _what_is_lacking(table, layout, headings)
     )
@@ -265,7 +276,7 @@ def numbers_replicates(table: Table, headings: Sequence[Heading], index: int) ->
 
 def _raw_pressures(chosen: Sequence[Heading], headings: Sequence[Heading]) -> str:
     """Pa and Pd against seconds, with no ratio, unless the user has given them a role."""
-    keys = {heading.key for heading in chosen if heading.rank >= 0}
+    keys = {heading.key for heading in chosen if not heading.is_chosen}
     axes = [headings[index] for index in having(headings, "position")]
     is_timed = all(time_unit(axis) in ("s", "ms") or axis.key == "time" for axis in axes)
     if having(headings, *PRESSURE_RATIOS) or not (is_timed and keys & _AORTIC and keys & _DISTAL):

@@ -38,8 +38,8 @@ def principal_ratios(headings: Sequence[Heading]) -> list[int]:
     found = []
     for index in having(headings, *PRESSURE_RATIOS):
         heading = headings[index]
-        named = heading if heading.rank < 0 else without_bracket(heading)
-        is_pdpa = heading.rank >= 0 and UNSTATED_PDPA in named.key
+        named = heading if heading.is_chosen else without_bracket(heading)
+        is_pdpa = not heading.is_chosen and UNSTATED_PDPA in named.key
         is_second = named.role != heading.role and having(headings, named.role)
         if named.role in PRINCIPAL_RATIOS and not (is_pdpa or is_second):
             found.append(index)
@@ -50,7 +50,7 @@ def further_ratios(headings: Sequence[Heading]) -> list[int]:
     """The other columns that were recognised as ratios, and not chosen by the user."""
     principal = principal_ratios(headings)
     ratios = having(headings, *PRESSURE_RATIOS)
-    return [index for index in ratios if index not in principal and headings[index].rank >= 0]
+    return [index for index in ratios if index not in principal and not headings[index].is_chosen]
 
 
 def is_namesake(heading: Heading, values: FloatArray, positions: Sequence[Heading]) -> bool:
@@ -75,7 +75,7 @@ def is_about_vessels(headings: Sequence[Heading]) -> bool:
         for heading in headings
     )
     return bool(having(headings, *PRESSURE_RATIOS)) or any(
-        of_vessels or size.rank < 0 or "lum" in size.key or (size.role == "diameter" and size.unit)
+        of_vessels or size.is_chosen or "lum" in size.key or (size.role == "diameter" and size.unit)
         for size in sizes
     )
 
@@ -86,7 +86,7 @@ def _free_vessels_named_like_ratios(headings: list[Heading]) -> None:
         return
     for index in having(headings, *PRESSURE_RATIOS):
         found = split_feature(headings[index].name)
-        if headings[index].rank >= 0 and found and len(found[1]) == 1:
+        if not headings[index].is_chosen and found and len(found[1]) == 1:
             others = (split_feature(headings[other].name) for other in having(headings, ""))
             if any(one and one[0].role == found[0].role and len(one[1]) == 1 for one in others):
                 assign(headings, [index], "")

@@ -41,7 +41,7 @@ def settle_roles(table: Table, headings: list[Heading], company: Company) -> str
 def _ignore_empty_and_index_columns(table: Table, headings: list[Heading]) -> None:
     has_position = bool(having(headings, "position"))
     for index, heading in enumerate(headings):
-        if heading.rank < 0:
+        if heading.is_chosen:
             continue
         if heading.role and heading.role != "position":
             # The first rows nearly always settle it, and spare a large table the rest.
@@ -63,7 +63,7 @@ def _keep_best_of_each_role(table: Table, headings: list[Heading]) -> str:
             if is_long and variety == len(table.rows):
                 variety = 0
         return (
-            heading.rank < 0,
+            heading.is_chosen,
             variety,
             heading.has_known_unit or not heading.unit,
             heading.role == "position" and heading.has_known_unit and heading.key != "length",
@@ -76,8 +76,8 @@ def _keep_best_of_each_role(table: Table, headings: list[Heading]) -> str:
     for roles in (*((role,) for role in _SINGLE_ROLES), SIZE_ROLES):
         if len(rivals := having(headings, *roles)) < 2:
             continue
-        chosen = [index for index in rivals if headings[index].rank < 0]
-        if roles == ("id",) and len(chosen) > 1:  # together they are the id
+        chosen = [index for index in rivals if headings[index].is_chosen]
+        if roles[0] in ("id", "patient") and len(chosen) > 1:  # together they are the name
             assign(headings, [index for index in rivals if index not in chosen], "ignore")
             continue
         best, second, *_ = sorted(rivals, key=merit, reverse=True)
@@ -92,7 +92,7 @@ def _qualified_twice(headings: Sequence[Heading]) -> str:
     for index, heading in enumerate(headings):
         if (
             heading.is_coronary_value
-            and heading.rank >= 0
+            and not heading.is_chosen
             and heading.unit
             and not (heading.has_known_unit or heading.unit == "mis")
         ):
@@ -106,7 +106,7 @@ def _qualified_twice(headings: Sequence[Heading]) -> str:
 def _either(headings: Sequence[Heading], first: int, second: int, role: str) -> str:
     names = listing(headings[index].name for index in (first, second))
     cure = "Give the right one that role"
-    if headings[first].rank < 0:
+    if headings[first].is_chosen:
         cure = "Give only one that role"
     if headings[first].name == headings[second].name:
         cure += ", by its number,"

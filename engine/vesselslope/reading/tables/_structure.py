@@ -1,7 +1,9 @@
-"""A study's structure, from what repeats and what nests in a table. Headings only break ties.
+"""A study's structure, from what repeats and what nests in a table.
 
 The columns that make a position unique name the curve. One that holds several curves is the
 patient. One that is fixed within each curve is a covariate, and one that only counts is nothing.
+No repeats can tell a second recording of one person from another person with the same id, so there
+the heading decides, or the user is asked.
 """
 
 import re
@@ -33,10 +35,14 @@ _YES_OR_NO = {"0", "1", "yes", "no", "y", "n", "true", "false", "case", "control
 _LIKE_AN_ID = re.compile(r"(?i:.+[ _.-](id|no|nr|number|code))|.+[a-z]I[dD]")
 _ARTERY = re.compile(r"lad|lcx|cx|rca|lm|lmca|riva|rcx|ramus|pda|(d|om|diag)[12]?")
 # Ids that start again under one of these are other people, as likely as not.
-_OF_PEOPLE = re.compile(r"arm|site|cent(re|er)|hospital|sex|gender|cohort|study|batch")
+_OF_PEOPLE = re.compile(
+    r"(?<![a-z])(arm|site|cent(re|er)|hospital|clinic|country|species|strain|sex|gender|cohort"
+    r"|study|batch|group|grp)(s|id|no|name|code)?(?![a-z])"
+)
 _NO_CURVES = REPLICATE_COLUMNS | {"x", "y", "z", "unit", "units"}
 # A slip in a few curves should not cost a whole column.
 _MOST_IN_CONFLICT = 0.1
+_MOST_VESSELS_OF_TWO = 6
 _MOST_ROWS_JUDGED, _MOST_SPARE_COLUMNS = 100_000, 200
 # Recordings cover the same stretch: their lengths add up to this many times their curve's.
 _OVERLAP = 1.4
@@ -47,14 +53,15 @@ def curve_keys(table: Table, headings: Sequence[Heading]) -> IntArray:
     return row_keys(table, having(headings, *CURVE_ROLES), fill_down=True)
 
 
-def is_fixed(table: Table, column: int, curves: IntArray) -> bool:
-    """Whether the column has one value in each curve, or nearly each, where it has any."""
+def is_fixed(table: Table, column: int, curves: IntArray, allow_slips: bool = False) -> bool:
+    """Whether the column has one value in each curve where it has any."""
     codes, texts = factorise(table.column(column))
     if len(texts) > 2 * (curves.max() + 1) + len(NOT_GIVEN):
         return False
     given = np.array([fold(text) not in NOT_GIVEN for text in texts])[codes]
     n_values = np.bincount(pd.unique((curves * len(texts) + codes)[given]) // len(texts))
-    return bool(given.any() and np.sum(n_values > 1) <= _MOST_IN_CONFLICT * np.sum(n_values > 0))
+    most_slips = _MOST_IN_CONFLICT * np.sum(n_values > 0) if allow_slips else 0
+    return bool(given.any() and np.sum(n_values > 1) <= most_slips)
 
 
 def counts_rows(table: Table, column: int, curves: IntArray) -> bool:
@@ -70,7 +77,7 @@ def counts_rows(table: Table, column: int, curves: IntArray) -> bool:
 
 def spare_columns(headings: Sequence[Heading], *roles: str) -> list[int]:
     """Those with a heading and one of those roles, which the user has not decided on."""
-    spare = [i for i in having(headings, *roles) if headings[i].name and headings[i].rank >= 0]
+    spare = [i for i in having(headings, *roles) if headings[i].name and not headings[i].is_chosen]
     return spare[:_MOST_SPARE_COLUMNS]
 
 
@@ -89,12 +96,9 @@ def find_owners(table: Table, headings: list[Heading]) -> None:
             len(answers) == 2 and answers <= _YES_OR_NO and not headings[column].key.endswith("id")
         )
         others = [other for other in ids if other != column]
-        # Two patients would repeat their arteries' names, or have only a few vessels.
-        if (
-            is_flag
-            and others
-            and count_distinct(table, [*others, column]) == count_distinct(table, others) > 6
-        ):
+        # Two real patients would share ids such as 'LAD', or have few vessels between them.
+        n_ids = count_distinct(table, others) if is_flag else 0
+        if n_ids > _MOST_VESSELS_OF_TWO and count_distinct(table, [*others, column]) == n_ids:
             assign(headings, [column], "covariate")
     ids = having(headings, "id")
     if len(ids) > 1 and not having(headings, "patient"):
@@ -120,6 +124,7 @@ def find_curves(table: Table, headings: list[Heading], layout: str) -> str:
     ]
     if not spare or (layout == "long" and not having(headings, "position")):
         return ""
+    # A large table is judged by a sample of whole curves.
     rows = np.flatnonzero(known % (len(known) // _MOST_ROWS_JUDGED + 1) == 0)
     position = _positions(table, headings, rows) if layout == "long" else np.zeros(len(rows))
     rows, position = rows[np.isfinite(position)], position[np.isfinite(position)]
@@ -140,12 +145,23 @@ def find_curves(table: Table, headings: list[Heading], layout: str) -> str:
             is_run = _is_run(table, headings, column)
             if is_run or (_repeats(pieces, position) < 0.75 * _repeats(curves, position)).any():
                 curves, found, is_named = pieces, [*found, column], is_named or is_run
-    before, after = (
-        (_repeats(keys, position) for keys in (known[rows], curves)) if found else (0, 0)
-    )
-    if not found or not (is_named or np.any(after < _MOST_IN_CONFLICT * before)):
+    if not found:
         return ""
-    return next(filter(None, (_give_role(table, headings, column) for column in found)), "")
+    is_explained = _repeats(curves, position) < _MOST_IN_CONFLICT * _repeats(known[rows], position)
+    for column in found if is_named or is_explained.any() else ():
+        if not (role := _role_of_splitter(table, headings, column)):
+            name, cure = (
+                quote(headings[column].name),
+                "patient" if having(headings, "patient") else "id",
+            )
+            return (
+                f"the same positions come again under each {name}, as stacked runs. If those are "
+                f"recordings of the same vessel or subject, give {name} the role 'recording' in "
+                f"the reading options. If they are different ones, give the role '{cure}' to it "
+                "and to the column that numbers them"
+            )
+        assign(headings, [column], role)
+    return ""
 
 
 def _positions(table: Table, headings: Sequence[Heading], rows: IntArray) -> FloatArray:
@@ -185,29 +201,19 @@ def _is_run(table: Table, headings: Sequence[Heading], column: int) -> bool:
     return names_a_run(headings[column].key) or bool(usual_order(filled_sample(table, column)))
 
 
-def _give_role(table: Table, headings: list[Heading], column: int) -> str:
-    heading, role = table.headings[column], "recording"
-    lacks_id = not having(headings, "id") and (
-        not having(headings, "patient") or having(headings, "diameter", *PRESSURE_RATIOS)
-    )
+def _role_of_splitter(table: Table, headings: Sequence[Heading], column: int) -> str:
+    """Of a column that splits curves; empty if it may be either recordings or other people."""
+    heading = table.headings[column]
     if _is_run(table, headings, column):
-        pass
-    elif heading.role == "label" or _OF_PEOPLE.fullmatch(heading.key):
-        name = quote(heading.name)
-        return (
-            f"the same positions come again under each {name}, as stacked runs. If those are "
-            f"recordings of the same vessel or subject, give {name} the role 'recording' in the "
-            "reading options. If they are different ones, give the role 'id' to it and to the "
-            "column that numbers them"
-        )
-    elif (
-        lacks_id
-        or heading.role == "id"
-        or all(map(_ARTERY.fullmatch, map(fold, filled_sample(table, column))))
-    ):
-        role = "id"
-    assign(headings, [column], role)
-    return ""
+        return "recording"
+    has_owners = having(headings, "id", "patient")
+    if heading.role == "label" or (has_owners and _OF_PEOPLE.search(fold(heading.name))):
+        return ""
+    # A patient without further ids is the subject, but has several arteries.
+    is_coronary = having(headings, "diameter", *PRESSURE_RATIOS)
+    lacks_id = not having(headings, "id") and (is_coronary or not having(headings, "patient"))
+    names_arteries = all(_ARTERY.fullmatch(fold(text)) for text in filled_sample(table, column))
+    return "id" if lacks_id or names_arteries or heading.role == "id" else "recording"
 
 
 def likely_positions(table: Table, headings: Sequence[Heading]) -> list[int]:
@@ -223,7 +229,7 @@ def likely_positions(table: Table, headings: Sequence[Heading]) -> list[int]:
 def rows_are_unrelated(table: Table, headings: Sequence[Heading]) -> bool:
     """Whether a lone lumen's rows are in no order, and its sizes in order of position are not."""
     columns = having(headings, "position")[:1] + having(headings, "diameter", "radius", "area")
-    if len(columns) < 2 or headings[columns[0]].rank < 0 or curve_keys(table, headings).any():
+    if len(columns) < 2 or headings[columns[0]].is_chosen or curve_keys(table, headings).any():
         return False
     position, size = (numbers_in(table, table.column(column)) for column in columns[:2])
     position, size = (one[np.isfinite(position + size)] for one in (position, size))
