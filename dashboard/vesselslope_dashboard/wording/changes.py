@@ -4,19 +4,28 @@ import numpy as np
 import pandas as pd
 
 from vesselslope import Cohort, Thresholds
-from vesselslope.coronary import FEWEST_FOR_AGREEMENT, RESIDUALS, Change, Changes
+from vesselslope.coronary import FEWEST_FOR_AGREEMENT, Change, Changes
 from vesselslope.terms import counted
 from vesselslope_dashboard.wording.general import feature_name
 from vesselslope_dashboard.wording.vessel import KeyNumber
 
 PREDICTION_NAMES = {"added_back": "Loss added back", "flow_corrected": "Flow-corrected"}
-_LEFT = dict(
-    zip(
-        RESIDUALS,
-        ("in the stent", "focal, before it", "focal, beyond it", "focal", "diffuse", "nothing"),
-        strict=True,
-    )
-)
+_LEFT = {
+    "in stent": "in the stent",
+    "focal before": "focal, before it",
+    "focal beyond": "focal, beyond it",
+    "focal": "focal",
+    "diffuse": "diffuse",
+    "none": "nothing",
+}
+_LEFT_IN_A_SENTENCE = {
+    "in stent": "a loss in the stent",
+    "focal before": "a focal drop before the stent",
+    "focal beyond": "a focal drop beyond the stent",
+    "focal": "a focal drop",
+    "diffuse": "diffuse disease",
+    "none": "nothing",
+}
 AGREEMENT_NOTE = (
     "Each point is a vessel. The solid line is the bias, and 95% of differences are expected "
     "between the dashed limits. Intervals are 95%, and count each patient once. A stent that was "
@@ -66,7 +75,7 @@ def change_numbers(cohort: Cohort, change: Change, thresholds: Thresholds) -> li
         KeyNumber(
             "What is left",
             _LEFT[change.residual],
-            "or in lesion that it missed" if is_assumed and change.residual == RESIDUALS[0] else "",
+            "or in lesion that it missed" if is_assumed and change.residual == "in stent" else "",
             f"The largest of a loss of {thresholds.stent_gradient:g} or more in the stent and any "
             "focal drop outside it. Without those it is diffuse, if the target is missed or the "
             "rule finds diffuse disease.",
@@ -80,10 +89,14 @@ def changes_sentence(changes: Changes) -> str:
         return "No vessel has two pullbacks that can be measured."
     before, after = table[["distal_before", "distal_after"]].median()
     counts = table["residual"].value_counts()
-    left = "; ".join(f"{text}: {counts[name]}" for name, text in _LEFT.items() if name in counts)
+    left = ", ".join(
+        f"{text} in {counts[name]:,}"
+        for name, text in _LEFT_IN_A_SENTENCE.items()
+        if name in counts
+    )
     return (
         f"In {counted(len(table), 'vessel')}, the median distal {ratio} went from {before:.2f} to "
-        f"{after:.2f}. What is left: {left}."
+        f"{after:.2f}. What was left: {left}."
     )
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from vesselslope import Cohort
 from vesselslope.data import FloatArray
 from vesselslope.groups import RULE_PATTERN
@@ -64,6 +66,8 @@ def score_columns(fit: CohortFit) -> dict[Quantity, FloatArray]:
     """(N,) each score, and then what lining up took out of the shapes."""
     columns = {Quantity(f"Score {k + 1}"): one for k, one in enumerate(fit.scores.T)}
     for name, values in fit.timing.items():
+        if np.isnan(values).all():
+            continue
         # It is shorter than the span on the Vessel page, and must not be taken for that.
         label = feature_name(name.replace("lesion_length", "lesion_core_length"))
         columns[Quantity(label, describe(name).unit)] = values

@@ -14,14 +14,9 @@ from vesselslope.data._types import BoolArray, FloatArray
 from vesselslope.terms._indices import Index
 from vesselslope.terms._thresholds import Thresholds
 
-IN_STENT, BEFORE_STENT, BEYOND_STENT, FOCAL, DIFFUSE, NOTHING = RESIDUALS = (
-    "in stent",
-    "focal before",
-    "focal beyond",
-    "focal",  # where no stent is known
-    "diffuse",
-    "none",
-)
+IN_STENT, BEFORE_STENT, BEYOND_STENT = "in stent", "focal before", "focal beyond"
+FOCAL = "focal"  # where no stent is known
+DIFFUSE, NOTHING = "diffuse", "none"
 # A stent that covers less than this share of any drop may have been given the wrong ends.
 _LEAST_COVERED = 1 / 3
 # Recordings are out of step if they start, or their lumens match, further apart than this.
