@@ -19,7 +19,8 @@ from vesselslope.reading.points._long import Naming, extract_labels, extract_lon
 from vesselslope.reading.points._wide import extract_columns, extract_rows
 from vesselslope.reading.tables._chosen import columns_named
 from vesselslope.reading.tables._columns import is_numeric
-from vesselslope.reading.tables._plan import Plan, no_position, plan_tables
+from vesselslope.reading.tables._plan import Plan, plan_tables
+from vesselslope.reading.tables._problems import no_position
 from vesselslope.reading.tables._tables import find_tables
 from vesselslope.terms._errors import InputError, counted, listing, quote
 from vesselslope.terms._options import AXIS_ROLES, VALUE_ROLES, ReadOptions

@@ -1,6 +1,5 @@
 """Decide how a table is laid out and what each of its columns is for."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,8 +9,6 @@ from vesselslope.reading.cells._names import (
     Heading,
     fold,
     mentions_time,
-    recognise,
-    time_unit,
 )
 from vesselslope.reading.tables._chosen import with_chosen_roles
 from vesselslope.reading.tables._columns import (
@@ -24,6 +21,7 @@ from vesselslope.reading.tables._columns import (
     visit_columns,
 )
 from vesselslope.reading.tables._layout import guess_layout
+from vesselslope.reading.tables._problems import raw_pressures, what_is_lacking, what_misleads
 from vesselslope.reading.tables._ratios import further_ratios, is_about_vessels, principal_ratios
 from vesselslope.reading.tables._roles import Company, settle_roles
 from vesselslope.reading.tables._structure import (
@@ -32,23 +30,17 @@ from vesselslope.reading.tables._structure import (
     curve_keys,
     find_curves,
     is_fixed,
-    likely_positions,
-    rows_are_unrelated,
     spare_columns,
 )
 from vesselslope.reading.tables._tables import SUMMARY, Table
-from vesselslope.terms._errors import listing, quote
 from vesselslope.terms._options import (
     AXIS_ROLES,
     MM_PER_UNIT,
     VALUE_ROLES,
     ReadOptions,
 )
-from vesselslope.terms._quantities import PRESSURE_RATIOS
 
 _LOOSE_LABELS = {"group", "class", "diagnosis"}
-_AORTIC = {"pa", "pammhg", "aorticpressure", "proximalpressure"}
-_DISTAL = {"pd", "pdmmhg", "distalpressure"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,10 +151,8 @@ def _plan_table(
             [index for index in spare if is_fixed(table, index, curves, allow_slips=True)],
             "covariate",
         )
-    problem = (
-        _raw_pressures(chosen, headings) or problem or _what_is_lacking(table, layout, headings)
-    )
-    return Plan(table, layout, headings, problem or _what_misleads(table, layout, headings))
+    problem = raw_pressures(chosen, headings) or problem or what_is_lacking(table, layout, headings)
+    return Plan(table, layout, headings, problem or what_misleads(table, layout, headings))
 
 
 def _names_vessels(headings: Sequence[Heading]) -> bool:
@@ -256,89 +246,9 @@ def _features(table: Table, headings: Sequence[Heading]) -> list[int]:
     )
 
 
-def no_position(table: Table, headings: Sequence[Heading]) -> str:
-    names = listing((heading.name for heading in headings if heading.name), 12)
-    likely = listing(headings[index].name for index in likely_positions(table, headings))
-    return (
-        f"no column is the position; the headings are {names}"
-        f"{f', of which {likely} could be' if likely else ''}. Name it 'position_mm' if it is in "
-        "mm, or 'time' if it is one, or give it the role 'position' in the reading options"
-    )
-
-
 def numbers_replicates(table: Table, headings: Sequence[Heading], index: int) -> bool:
     """Whether a column such as 'replicate' tells apart the rows of one position."""
     if headings[index].key not in REPLICATE_COLUMNS:
         return False
     place = having(headings, *CURVE_ROLES, "variable", "position")
     return count_distinct(table, [*place, index]) > count_distinct(table, place)
-
-
-def _raw_pressures(chosen: Sequence[Heading], headings: Sequence[Heading]) -> str:
-    """Pa and Pd against seconds, with no ratio, unless the user has given them a role."""
-    keys = {heading.key for heading in chosen if not heading.is_chosen}
-    axes = [headings[index] for index in having(headings, "position")]
-    is_timed = all(time_unit(axis) in ("s", "ms") or axis.key == "time" for axis in axes)
-    if having(headings, *PRESSURE_RATIOS) or not (is_timed and keys & _AORTIC and keys & _DISTAL):
-        return ""
-    return (
-        "these are raw pressures, Pa and Pd, and waveforms are not analysed. Export the ratio "
-        "along the pullback (FFR, iFR or Pd/Pa) from the console, against time or distance"
-    )
-
-
-def _what_is_lacking(table: Table, layout: str, headings: Sequence[Heading]) -> str:
-    names = listing((heading.name for heading in headings if heading.name), 12)
-    has_values = having(headings, *VALUE_ROLES, "value")
-    if (
-        not table.has_headings
-        and layout != "labels"
-        and not (has_values and having(headings, *AXIS_ROLES))
-    ):
-        return (
-            "the columns have no headings. In the reading options, give each its role by number, "
-            "such as 1=position and 2=diameter, or add a first row of headings"
-        )
-    if len(having(headings, "coordinate")) not in (0, 2, 3):
-        return "a centreline has two or three coordinates. Give that role to x, y and z alone"
-    if layout in ("long", "columns") and not having(headings, *AXIS_ROLES):
-        cure = "If each vessel has a row or a column of its own, set the layout there"
-        return f"{no_position(table, headings)}. {cure}"
-    if layout == "rows" and not having(headings, "value"):
-        return (
-            f"no headings are positions; they are {names}. With a row for each curve, head the "
-            "columns with numbers. Otherwise choose another layout in the reading options"
-        )
-    if layout == "rows" and not having(headings, "id", "patient"):
-        return (
-            f"no column is the id; the headings are {names}. Add a first column of names, headed "
-            "'vessel_id', or give a column the role 'id' in the reading options"
-        )
-    if layout != "labels" and not has_values:
-        return (
-            f"no column holds measurements; the headings are {names}. Name one 'diameter_mm' or "
-            "'qfr', or give it such a role, or 'feature', in the reading options"
-        )
-    return ""
-
-
-def _what_misleads(table: Table, layout: str, headings: Sequence[Heading]) -> str:
-    """Tables that would be read without fault, and wrongly."""
-    if layout == "long" and rows_are_unrelated(table, headings):
-        return (
-            "each row seems to be a whole branch or vessel, and not a point along one. Export the "
-            "points of the centreline. If these are points, give the position that role in the "
-            "reading options"
-        )
-    for name in (headings[index].name for index in having(headings, "value")):
-        if layout == "rows" and re.match(r"X\.\d", name):
-            return (
-                f"the heading {quote(name)} is how R rewrites a negative position. Save the table "
-                "with check.names = FALSE, or with a row for each point"
-            )
-        if layout == "columns" and recognise(re.split(r"[\W_]", name)[0]).role == "position":
-            return (
-                f"{quote(name)} looks like a second column of positions, which this layout does "
-                "not allow. Save the table with a row for each point"
-            )
-    return ""
