@@ -1,6 +1,7 @@
 """The usual words for recordings of one vessel or subject, and the order that they imply."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 RECORDING = "recording"
@@ -22,6 +23,7 @@ _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?!\d)")
 
 def split_recording(name: str) -> tuple[str, str] | None:
     """The one usual word, or else the date, in a name such as 'V7_pre', and the rest of it."""
+    name = unicodedata.normalize("NFKC", name)
     found = list(_WORD.finditer(name)) or list(_DATE.finditer(name))
     if len(found) != 1:
         return None

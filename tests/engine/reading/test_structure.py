@@ -295,3 +295,13 @@ def test_outcomes_at_several_times_are_facts_and_a_rare_event_is_a_feature():
         assert ("qfr" in cohort.features, list(cohort.covariates)) == (True, list(outcomes))
     seizures = (SERIES.subject_id == "S3") * SERIES.time // 30
     assert vs.read_cohort(SERIES.assign(seizures=seizures)).features == ["angle", "seizures"]
+
+
+def test_a_recording_s_spellings_are_one_and_an_amount_is_no_id():
+    slips = np.where(BOTH.vessel_id == "SIM-001", BOTH.stage.str.upper() + ".", BOTH.stage)
+    cohort = vs.read_cohort(BOTH.assign(stage=slips))
+    assert_same_profiles(cohort, APART)
+    assert "Read the recording 'PRE.' as 'pre'" in messages(cohort, "converted")
+    lengths = PRE.assign(vessel_id=None, stent_mm=PRE.vessel_id.str[-1].astype(int) + 10)
+    with pytest.raises(vs.InputError, match="stacked runs"):
+        vs.read_cohort(lengths.drop(columns="patient_id"))

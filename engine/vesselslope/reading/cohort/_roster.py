@@ -72,13 +72,11 @@ def build_roster(extracts: Sequence[Extract], notices: Notices) -> tuple[Roster,
 
     roster = Roster(notices)
     sources: dict[tuple[str, str], list[str]] = {}
-    spellings: dict[str, str] = {}
+    recordings = [[member.recording for member in one.members] for one in extracts]
+    spelling = _usual_spellings(extracts, recordings, "recording", notices)
     for extract in extracts:
         extract.members = [
-            member._replace(
-                recording=spellings.setdefault(fold(member.recording), member.recording)
-            )
-            for member in extract.members
+            one._replace(recording=spelling[one.recording]) for one in extract.members
         ]
         for member in extract.members if extract.series else ():
             sources.setdefault((vessel_of(member), member.recording), []).append(extract.source)
@@ -149,7 +147,8 @@ def _gather_patients(roster: Roster, extracts: Sequence[Extract], meant: list[Me
 
 
 def _gather_labels(roster: Roster, extracts: Sequence[Extract], curves: list[Meant]) -> None:
-    spelling = _label_spellings(extracts, roster.notices)
+    labels = [[label for _, label in extract.labels] for extract in extracts]
+    spelling = _usual_spellings(extracts, labels, "label", roster.notices)
     found: list[dict[str, None]] = [{} for _ in roster.ids]
     for extract, meant in zip(extracts, curves, strict=True):
         for member, label in extract.labels:
@@ -178,18 +177,20 @@ def _agreed(roster: Roster, found: list[dict[str, None]], what: str) -> list[str
     return [next(iter(names)) if len(names) == 1 else "" for names in found]
 
 
-def _label_spellings(extracts: Sequence[Extract], notices: Notices) -> dict[str, str]:
-    """One spelling for labels that differ only in case or a full stop: the commonest."""
-    counts = Counter(label for extract in extracts for _, label in extract.labels)
+def _usual_spellings(
+    extracts: Sequence[Extract], names: Sequence[Sequence[str]], what: str, notices: Notices
+) -> dict[str, str]:
+    """One spelling for names that differ only in case or a full stop: the commonest."""
+    counts = Counter(name for own in names for name in own)
     usual = {pattern: pattern for pattern in PATTERNS}
     spelling = {
-        label: usual.setdefault(fold(label).rstrip("."), label)
-        for label in sorted(counts, key=lambda label: (-counts[label], label))
+        name: usual.setdefault(fold(name).rstrip("."), name)
+        for name in sorted(counts, key=lambda name: (-counts[name], name))
     }
-    for extract in extracts:
-        for label in dict.fromkeys(label for _, label in extract.labels):
-            if spelling[label] != label:
-                message = f"Read the label {quote(label)} as {quote(spelling[label])}."
+    for extract, own in zip(extracts, names, strict=True):
+        for name in dict.fromkeys(own):
+            if spelling[name] != name:
+                message = f"Read the {what} {quote(name)} as {quote(spelling[name])}."
                 notices.add("converted", extract.source, message)
     return spelling
 

@@ -22,6 +22,7 @@ from vesselslope.reading.tables._columns import (
     filled_sample,
     having,
     is_numeric,
+    number_sample,
     numbers_in,
     row_keys,
 )
@@ -120,7 +121,9 @@ def find_curves(table: Table, headings: list[Heading], layout: str) -> str:
     spare = [
         column
         for column in spare_columns(headings, "", "ignore", "label")
-        if headings[column].key not in _NO_CURVES and not is_fixed(table, column, known)
+        if headings[column].key not in _NO_CURVES
+        and not _is_an_amount(table, headings[column], column)
+        and not is_fixed(table, column, known)
     ]
     if not spare or (layout == "long" and not having(headings, "position")):
         return ""
@@ -162,6 +165,11 @@ def find_curves(table: Table, headings: list[Heading], layout: str) -> str:
             )
         assign(headings, [column], role)
     return ""
+
+
+def _is_an_amount(table: Table, heading: Heading, column: int) -> bool:
+    """Such as a stent's length, which may tell two vessels apart and yet does not name them."""
+    return heading.has_known_unit or bool(np.any(number_sample(table, column) % 1))
 
 
 def _positions(table: Table, headings: Sequence[Heading], rows: IntArray) -> FloatArray:
