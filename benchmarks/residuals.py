@@ -3,6 +3,8 @@
 python benchmarks/residuals.py
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -17,6 +19,7 @@ def changes_of(table):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     table, truth = simulate_treated_study(N_VESSELS, N_VESSELS, seed=1)
     true = pd.Series([one.residual for one in truth], name="truth")
     noise = np.random.default_rng(0).normal(0, 0.005, len(table))
@@ -29,14 +32,14 @@ if __name__ == "__main__":
         changes = changes_of(form)
         found = changes.table["residual"]
         warned = np.mean(
-            [any("same place" in w for w in c.warnings) for c in changes.changes.values()]
+            [any("same place" in w for w in c.warnings) for c in changes.by_vessel.values()]
         )
         print(f"\n{name}: {np.mean(found == true):.1%} right; {warned:.1%} said to be out of step")
         print(pd.crosstab(true, found).to_string())
     for shift in (2, 5, 10):
         is_after = table["stage"] == "post"
         moved = table.assign(position_mm=table["position_mm"] - shift * is_after)
-        changes = changes_of(moved[moved["position_mm"] >= 0]).changes.values()
+        changes = changes_of(moved[moved["position_mm"] >= 0]).by_vessel.values()
         warned = np.mean(
             [any("same place" in one for one in change.warnings) for change in changes]
         )

@@ -53,7 +53,7 @@ def groups(groups: GroupComparison) -> go.Figure:
 
 def agreement(result: Result) -> go.Figure:
     """The Bland–Altman plots of the predicted against the measured result of PCI."""
-    if not any(change.prediction for change in result.treated.changes.values()):
+    if not any(change.prediction for change in result.treated.by_vessel.values()):
         raise InputError(
             f"{result.cohort.origin}: no vessel has a stent, and pullbacks before and after it."
         )

@@ -136,7 +136,9 @@ class Canvas:
     ) -> None:
         style = {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
         hover = {} if "hoverinfo" in trace else {"hovertemplate": _VALUE_AND_NAME}
-        self.add(panel, "scatter", name, x=_light(x), y=_light(y), **style, **hover, **trace)
+        self.add(
+            panel, "scatter", name, x=_shortened(x), y=_shortened(y), **style, **hover, **trace
+        )
 
     def band(
         self,
@@ -220,7 +222,7 @@ def standalone(figure: go.Figure) -> go.Figure:
     return go.Figure(figure.to_dict()).update_layout(template="plotly_white", paper_bgcolor="white")
 
 
-def _light(values: FloatArray) -> FloatArray:
+def _shortened(values: FloatArray) -> FloatArray:
     """Rounded to a millionth of their range, which no zoom shows, for fewer digits to send."""
     finite = values[np.isfinite(values)]
     if not len(finite) or np.ptp(finite) < 1e-15:

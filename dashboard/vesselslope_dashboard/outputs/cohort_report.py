@@ -37,8 +37,8 @@ from vesselslope_dashboard.wording.components import (
 from vesselslope_dashboard.wording.findings import findings, methods_paragraph
 from vesselslope_dashboard.wording.groups import (
     SCORE_TESTS_NOTE,
-    agreement_sentence,
     groups_sentence,
+    kappa_sentence,
     method_note,
     regions_listing,
     score_tests_listing,
@@ -93,7 +93,7 @@ def _doubts(result: Result) -> list[str]:
 
 def _change_parts(result: Result) -> list[str]:
     changes = result.treated
-    if not any(change.prediction for change in changes.changes.values()):
+    if not any(change.prediction for change in changes.by_vessel.values()):
         return []
     body = paragraph(changes_warning(changes), "warning") + chart(agreement_figure(changes))
     if len(listing := agreement_listing(changes)):
@@ -127,7 +127,7 @@ def _group_parts(result: Result, groups: GroupComparison) -> list[str]:
     return [
         section(
             f"The cohort by {name}",
-            table(table_listing(result)) + paragraph(agreement_sentence(result)),
+            table(table_listing(result)) + paragraph(kappa_sentence(result)),
         ),
         section("Where the groups differ", comparison + notes),
         screen_only(regions + cut_short(len(groups.regions), "group_regions.csv", _MOST_REGIONS)),
@@ -138,7 +138,7 @@ def _group_parts(result: Result, groups: GroupComparison) -> list[str]:
 
 def _long_tables(result: Result) -> Iterator[str]:
     cohort, each = result.cohort, {}
-    if result.treated.changes:
+    if result.treated.by_vessel:
         each["Before and after", "changes.csv"] = changes_listing(result.treated).round(2)
     if cohort.is_coronary:
         each["Vessels", "vessels.csv"] = listings.measures_listing(cohort, result.vessels)

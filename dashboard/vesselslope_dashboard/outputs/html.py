@@ -62,7 +62,7 @@ def numbers_html(numbers: Sequence[KeyNumber]) -> str:
     return f'<div class="numbers">{boxes}</div>'
 
 
-def document(title: str, result: Result, parts: Sequence[str], about: str | None = None) -> str:
+def document(title: str, result: Result, parts: Sequence[str], vessel_id: str | None = None) -> str:
     fit = result.fit
     # Where each vessel has its own file, the files' names would put other patients in the report.
     sources = result.cohort.sources
@@ -78,10 +78,10 @@ def document(title: str, result: Result, parts: Sequence[str], about: str | None
     if fit and not fit.model.converged_:
         warnings.append(NOT_CONVERGED)
     record = replace(result, group_by=None).settings | {"inputs": inputs}
-    if about is not None:
+    if vessel_id is not None:
         # A report on one patient names no other.
         options = result.cohort.options
-        crop = {name: span for name, span in options.crop.items() if name == about}
+        crop = {name: span for name, span in options.crop.items() if name == vessel_id}
         record["reading"] = asdict(options) | {"exclude": len(options.exclude) or "", "crop": crop}
     rows = [(name.replace("_", " "), _spelled_out(value)) for name, value in record.items()]
     settings = table(pd.DataFrame(rows, columns=["Setting", "Value"]))

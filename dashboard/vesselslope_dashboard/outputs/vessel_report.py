@@ -50,7 +50,7 @@ def vessel_report(
     if view.vessel and view.vessel.lumen and view.vessel.lumen.clear:
         parts.append(section("Stenoses", table(listings.stenoses_listing(cohort, view.vessel))))
     if fit:
-        reference = counted(fit.model.n_curves_, cohort.noun)
+        reference = counted(fit.model.n_curves_, "recording" if cohort.recordings else cohort.noun)
         poor = poor_fit_sentence(view.captured(fit.model.method), cohort.noun)
         parts += [
             section(

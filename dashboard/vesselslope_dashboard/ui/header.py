@@ -75,7 +75,7 @@ def open_curve(space: Workspace, curve: int | None) -> None:
 
 
 def _draw_alerts(
-    space: Workspace, result: Result, link_to_data: bool, names_dominant: bool
+    space: Workspace, result: Result, link_to_data: bool, warns_of_dominance: bool
 ) -> None:
     cohort, fit = space.cohort, result.fit
     n_doubts = sum(notice.kind in ("excluded", "implausible") for notice in result.all_notices)
@@ -97,7 +97,7 @@ def _draw_alerts(
     if fit and result.remark:
         st.info(result.remark)
     ask_about_pdpa(space.upload)
-    if fit and names_dominant:
+    if fit and warns_of_dominance:
         for notice in fit.dominant:
             st.warning(safe.markdown(notice.message))
     for feature, used in fit.model.smoothing_.items() if fit else ():

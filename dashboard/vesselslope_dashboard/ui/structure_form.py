@@ -15,7 +15,7 @@ _MOST_ORDERED = 8
 def draw_structure(cohort: Cohort, intake: Intake) -> None:
     with st.container(border=True, gap="xsmall"):
         st.markdown(f"**{safe.markdown(cohort.composition)}.**")
-        if intake.preview is None or intake.error:
+        if intake.preview is None:
             return
         roles, person = intake.preview.roles, "Patient" if cohort.is_coronary else "Subject"
         choices = [heading for heading, role in roles.items() if role in _CHOOSABLE]
@@ -31,7 +31,9 @@ def draw_structure(cohort: Cohort, intake: Intake) -> None:
                     key=key,
                     on_change=partial(_give_role, intake, role, used, key),
                     max_selections=1 if role == "patient" else None,
-                    placeholder="None",
+                    placeholder="From names"
+                    if role == "recording" and cohort.recordings
+                    else "None",
                     select_all=False,
                     width=220,
                 )

@@ -124,7 +124,7 @@ def method_title(method: str) -> str:
     return METHOD_TITLES[method]
 
 
-def coloured(result: Result) -> Cohort:
+def labelled_by_group(result: Result) -> Cohort:
     """The cohort labelled by its groups, for which the rule needs every vessel measured."""
     if result.group_by == RULE_PATTERN:
         measured(result)

@@ -135,7 +135,7 @@ class Intake:
             try:
                 found = survey([named_file(*file) for file in self.files], options)
                 self.preview = preview(found)
-                self.dataset, self.error = self._following(build_cohort(found)), ""
+                self.dataset, self.error = self._keeping_place(build_cohort(found)), ""
                 del found
                 release_cells()
             except InputError as error:
@@ -144,7 +144,7 @@ class Intake:
                 self.error = unexpected(error)
             self._tried, self._to_show = (self._digests, options), None
 
-    def _following(self, cohort: Cohort) -> Dataset:
+    def _keeping_place(self, cohort: Cohort) -> Dataset:
         """After one curve has been overruled, the visitor's place and choices stay as they were."""
         if self._to_show is None or self.dataset is None:
             return Dataset(cohort)

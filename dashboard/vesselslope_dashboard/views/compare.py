@@ -24,8 +24,8 @@ from vesselslope_dashboard.ui.sidebar import MOST_COMPONENTS
 from vesselslope_dashboard.ui.widgets import (
     chart,
     clickable_chart,
-    coloured,
     download,
+    labelled_by_group,
     lazy_tabs,
     method_title,
     note,
@@ -183,7 +183,9 @@ for tab in lazy_tabs(tabs, "compare tabs"):
         open_curve(
             space,
             clickable_chart(
-                boxplots_figure(coloured(space.result), dict(zip(titles, columns, strict=True))),
+                boxplots_figure(
+                    labelled_by_group(space.result), dict(zip(titles, columns, strict=True))
+                ),
                 "compared boxplots",
             ),
         )

@@ -13,7 +13,14 @@ from vesselslope_dashboard.figures.curves import (
 from vesselslope_dashboard.ui.header import draw_header
 from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_form
 from vesselslope_dashboard.ui.structure_form import draw_structure
-from vesselslope_dashboard.ui.widgets import chart, coloured, download, lazy_tabs, note, text_table
+from vesselslope_dashboard.ui.widgets import (
+    chart,
+    download,
+    labelled_by_group,
+    lazy_tabs,
+    note,
+    text_table,
+)
 from vesselslope_dashboard.ui.workspace import workspace
 from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import noise_sentence, sampling_note
@@ -57,10 +64,10 @@ if fit:
         tabs.append("Before and after lining up")
 for tab in lazy_tabs(tabs, "data tabs"):
     if tab == "Smoothed curves" and fit:
-        chart(smoothed_figure(fit, coloured(space.result)), "smoothed chart")
+        chart(smoothed_figure(fit, labelled_by_group(space.result)), "smoothed chart")
         text_table(smoothing_listing(fit))
     elif tab != tabs[0] and fit:
-        chart(lined_up_figure(fit, coloured(space.result)), "lined-up chart")
+        chart(lined_up_figure(fit, labelled_by_group(space.result)), "lined-up chart")
     else:
-        chart(raw_figure(coloured(space.result)), "raw chart")
+        chart(raw_figure(labelled_by_group(space.result)), "raw chart")
     note(sampling_note(cohort, MOST_CURVES))

@@ -16,8 +16,8 @@ from vesselslope_dashboard.ui.reading_form import draw_notices, draw_reading_for
 from vesselslope_dashboard.ui.sidebar import uploader
 from vesselslope_dashboard.ui.widgets import (
     chart,
-    coloured,
     download,
+    labelled_by_group,
     lazy_tabs,
     method_title,
     note,
@@ -28,8 +28,8 @@ from vesselslope_dashboard.wording import safe_text as safe
 from vesselslope_dashboard.wording.general import sampling_note
 from vesselslope_dashboard.wording.listings import scores_listing
 
-# An uploader on a page forgets its files when the page is left, so what it gave is kept apart.
-ROUND_KEY = "uploaders"
+# Counts the fresh starts. It is in the uploaders' keys, since only a new key empties one.
+ROUND_KEY = "fresh starts"
 
 
 def take_model(key: str) -> None:
@@ -112,7 +112,9 @@ def draw_scored(space: Workspace, dataset: Dataset, model: DerivativeMFPCA, is_s
             table(scores_listing(scored))
             if not is_saved and scored.scores.shape[1] > 1:
                 chart(
-                    scatter_figure(space.result.required_fit, coloured(space.result), 0, 1, scored),
+                    scatter_figure(
+                        space.result.required_fit, labelled_by_group(space.result), 0, 1, scored
+                    ),
                     "new scatter",
                 )
                 note(sampling_note(space.cohort, 3 * MOST_POINTS))

@@ -27,9 +27,9 @@ from vesselslope_dashboard.ui.widgets import (
     asked_for,
     chart,
     clickable_table,
-    coloured,
     download,
     errors_explained,
+    labelled_by_group,
     lazy_tabs,
     measured,
     note,
@@ -48,8 +48,8 @@ from vesselslope_dashboard.wording.changes import (
 )
 from vesselslope_dashboard.wording.general import SIMULATED_NOTE
 from vesselslope_dashboard.wording.groups import (
-    agreement_sentence,
     groups_sentence,
+    kappa_sentence,
     method_note,
     regions_listing,
     table_listing,
@@ -138,7 +138,7 @@ def draw_groups(space: Workspace) -> None:
             width=250,
         )
     result = space.result
-    coloured(result)
+    labelled_by_group(result)  # measures the vessels, with progress, if the groups go by the rule
     is_quick = result.is_compared or len(cohort) <= MOST_COMPARED_UNASKED
     if not asked_for(is_quick, "Compare the groups", type="primary"):
         return
@@ -153,7 +153,7 @@ def draw_groups(space: Workspace) -> None:
     if cohort.is_coronary:
         measured(result)
     text_table(table_listing(result))
-    note(agreement_sentence(result))
+    note(kappa_sentence(result))
     download("This table (CSV)", "group_table.csv", lambda: to_csv(result.group_table))
     if len(groups.regions):
         with st.expander(f"Every stretch that differs ({len(groups.regions)})"):
@@ -168,12 +168,12 @@ def draw_changes(space: Workspace) -> None:
     with st.spinner("Measuring each vessel before and after…"):
         changes = result.treated
     st.markdown(f"**{safe.markdown(changes_sentence(changes))}**")
-    if not changes.changes:
+    if not changes.by_vessel:
         return
     with st.container(gap="xsmall"):
         if warning := changes_warning(changes):
             st.warning(safe.markdown(warning))
-        if any(change.prediction for change in changes.changes.values()):
+        if any(change.prediction for change in changes.by_vessel.values()):
             chart(agreement_figure(changes), "agreement chart")
             text_table(agreement_listing(changes))
         st.markdown(safe.markdown(reaches_sentence(changes)))

@@ -8,7 +8,7 @@ from vesselslope_dashboard.ui.header import draw_header, open_curve
 from vesselslope_dashboard.ui.widgets import (
     clickable_chart,
     clickable_table,
-    coloured,
+    labelled_by_group,
     lazy_tabs,
     note,
     text_table,
@@ -27,7 +27,7 @@ BOXES = (
 space = workspace()
 draw_header("Scores", space)
 result = space.result
-cohort, fit = coloured(result), result.required_fit
+cohort, fit = labelled_by_group(result), result.required_fit
 n_components = fit.scores.shape[1]
 hint = (
     f"A score is how much of that component a {cohort.noun} has, and 0 is average. Each point is "
@@ -39,7 +39,8 @@ if n_components == 1:
     tabs.remove("Scatter")
 for tab in lazy_tabs(tabs, "score tabs"):
     if tab == "Boxplots":
-        # The help can take the focus, which ends the tab's search of every point for such a thing.
+        # A tab looks through its content for something to focus. The help icon ends that search
+        # before it reaches the chart's thousands of points.
         st.caption(safe.markdown(f"{hint} {sampling_note(cohort, MOST_POINTS)}"), help=BOXES)
         open_curve(space, clickable_chart(scores_figure(result), "boxplots"))
     elif tab == "Tests":

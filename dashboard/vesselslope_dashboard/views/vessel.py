@@ -7,9 +7,9 @@ import streamlit as st
 
 from vesselslope import Thresholds
 from vesselslope.terms import RANGES, applied
+from vesselslope_dashboard.ui.cropping import draw_crop_menu, draw_undo_buttons
 from vesselslope_dashboard.ui.curve_panel import draw_curve, draw_picker
 from vesselslope_dashboard.ui.header import draw_header
-from vesselslope_dashboard.ui.overruling import draw_overruling, draw_undoing
 from vesselslope_dashboard.ui.widgets import (
     clickable_table,
     errors_explained,
@@ -45,12 +45,12 @@ THRESHOLD_FIELDS = {
 @errors_explained()
 def draw_one(space: Workspace) -> None:
     result, cohort = space.result, space.cohort
-    draw_undoing(space)
+    draw_undo_buttons(space)
     with st.container(horizontal=True, vertical_alignment="center"):
         draw_picker(space.dataset, result.fit)
         label = cohort.labels[space.dataset.selected]
         st.markdown(f"Label: **{safe.markdown(label)}**" if label else "", width="stretch")
-        draw_overruling(space)
+        draw_crop_menu(space)
     draw_curve(result, space.dataset)
 
 

@@ -28,8 +28,8 @@ _LEFT_IN_A_SENTENCE = {
 }
 AGREEMENT_NOTE = (
     "Each point is a vessel. The solid line is the bias, and 95% of differences are expected "
-    "between the dashed limits. Intervals are 95%, and count each patient once. A stent that was "
-    "under-expanded makes the prediction look optimistic too."
+    "between the dashed limits. Their 95% intervals are shaded, and count each patient once. "
+    "A stent that was under-expanded makes the prediction look optimistic too."
 )
 
 
@@ -105,13 +105,16 @@ def reaches_sentence(changes: Changes) -> str:
     outcomes = {
         verdict: changes.reached(verdict) for verdict in ("reaches", "borderline", "misses")
     }
-    parts = [f"{n:,} of {of:,} “{verdict}”" for verdict, (n, of) in outcomes.items() if of]
-    sentence = f"The target was reached in {', '.join(parts)}. " if parts else ""
-    predicted = [one for one in changes.changes.values() if one.prediction]
+    sentence = "".join(
+        f"{n_reached:,} of the {n_told:,} with the verdict “{verdict}” reached the target. "
+        for verdict, (n_reached, n_told) in outcomes.items()
+        if n_told
+    )
+    predicted = [one for one in changes.by_vessel.values() if one.prediction]
     n_real = sum(one.has_real_ends for one in predicted)
     sentence += f"The stent's real ends are known for {n_real:,} of {len(predicted):,}"
     sentence += "." if n_real == len(predicted) else "; the rest have the virtual stent's."
-    if n_unpredicted := len(changes.changes) - len(predicted):
+    if n_unpredicted := len(changes.by_vessel) - len(predicted):
         sentence += f" {counted(n_unpredicted, 'vessel')} had no focal drop, and so no prediction."
     if changes.agreement.empty:
         sentence += f" Bias and limits need {FEWEST_FOR_AGREEMENT} patients."
@@ -119,7 +122,7 @@ def reaches_sentence(changes: Changes) -> str:
 
 
 def changes_warning(changes: Changes) -> str:
-    doubted = [name for name, change in changes.changes.items() if change.warnings]
+    doubted = [name for name, change in changes.by_vessel.items() if change.warnings]
     if not doubted:
         return ""
     names = ", ".join(doubted[:6]) + (" and others" if len(doubted) > 6 else "")
@@ -144,10 +147,13 @@ def changes_listing(changes: Changes) -> pd.DataFrame:
         "distal_before": "Before",
         "distal_after": "After",
         "gain": "Gain",
-        **{f"predicted_{kind}": name for kind, name in PREDICTION_NAMES.items()},
+        **{
+            f"predicted_{kind}": f"Predicted, {name.lower()}"
+            for kind, name in PREDICTION_NAMES.items()
+        },
         "trans_stent_gradient": "Across the stent",
         "residual": "What is left",
     }
     table = changes.table.assign(residual=lambda one: one["residual"].map(_LEFT))
-    table.index = pd.Index([changes.pairs[name][1] for name in changes.changes])
+    table.index = pd.Index([changes.pairs[name][1] for name in changes.by_vessel])
     return table[list(headings)].rename(columns=headings)

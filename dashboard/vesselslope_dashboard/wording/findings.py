@@ -19,7 +19,7 @@ _LINED_UP = {
 
 def findings(result: Result, groups: GroupComparison | None) -> list[str]:
     sentences = []
-    if result.treated.changes:
+    if result.treated.by_vessel:
         sentences.append(f"{changes_sentence(result.treated)} {_bias_sentence(result)}".strip())
     elif result.cohort.is_coronary:
         sentences.append(_measures_sentence(result))
@@ -85,7 +85,7 @@ def methods_paragraph(result: Result, groups: GroupComparison | None) -> str:
         parts.append(_components_method(result.fit))
     if cohort.is_coronary:
         parts.append(_measures_method(result))
-    if result.treated.changes:
+    if result.treated.by_vessel:
         parts.append(
             "The result of PCI was predicted by adding back the loss under the stent, in "
             "hyperaemia also with a correction for flow, and compared with the measured result by "

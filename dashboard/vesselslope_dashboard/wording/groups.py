@@ -1,5 +1,8 @@
 """What is said of a comparison of groups. Not yet escaped."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -44,7 +47,7 @@ def groups_sentence(groups: GroupComparison) -> str:
         return f"No difference in mean {what} by {by} was found ({chance}), but one may be missed."
     clearest = regions_listing(groups).iloc[0]
     shape = (
-        f"The mean {what} differs by {by} ({chance}), most clearly for {clearest['Feature']}, "
+        f"The mean {what} differs by {by} ({chance}), most of all for {clearest['Feature']}, "
         f"{clearest['Compared']}, {clearest['Where']}."
     )
     return f"{shape} {timing}." if timing else shape
@@ -105,9 +108,9 @@ def method_note(groups: GroupComparison) -> str:
 
 
 def regions_listing(groups: GroupComparison) -> pd.DataFrame:
-    """The clearest come first, and of those the longest."""
-    regions, rows = groups.regions.assign(shortness=lambda one: one["start"] - one["end"]), []
-    for one in regions.sort_values(["p_value", "shortness"]).to_dict("records"):
+    """Those where the means lie furthest apart come first. A tiny difference can be as sure."""
+    regions, rows = groups.regions.to_dict("records"), []
+    for one in sorted(regions, key=lambda one: (-_gap(groups, one), one["p_value"])):
         first, last = (
             place_name(groups.cohort, groups.axes[one["feature"]], one[end])
             for end in ("start", "end")
@@ -118,6 +121,15 @@ def regions_listing(groups: GroupComparison) -> pd.DataFrame:
         compared = f"between {pair[0]} and {pair[1]}" if pair else "as a trend"
         rows.append((name, compared, where, p_text(one["p_value"])))
     return pd.DataFrame(rows, columns=["Feature", "Compared", "Where", "Corrected p"])
+
+
+def _gap(groups: GroupComparison, region: Mapping[Any, Any]) -> float:
+    """The squared gap between the means over a region, against their whole squared size."""
+    own = groups.means[groups.means["feature"] == region["feature"]]
+    means = own.pivot_table("mean", "position_fraction", "group")
+    pair = groups.design.pairs.get(region["contrast"]) or list(groups.design.profiles)
+    inside = means.reindex(columns=list(pair)).loc[region["start"] : region["end"]]
+    return float(np.nansum(np.diff(inside) ** 2) / max(np.nansum(means**2), 1e-300))
 
 
 def table_listing(result: Result) -> pd.DataFrame:
@@ -138,7 +150,7 @@ def table_listing(result: Result) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index(names="Median (quartiles)", allow_duplicates=True)
 
 
-def agreement_sentence(result: Result) -> str:
+def kappa_sentence(result: Result) -> str:
     """Empty unless the labels are patterns that the rule gives too."""
     found = result.cohort.ratio_feature and result.cohort.memory.recall(
         "kappa",

@@ -153,7 +153,8 @@ def covariates_listing(cohort: Cohort) -> pd.DataFrame:
 
 def notices_listing(result: Result) -> pd.DataFrame:
     """The ones that most need reading come first."""
-    ordered = sorted(result.all_notices, key=lambda notice: list(NOTICE_KINDS).index(notice.kind))
+    notices = [*result.all_notices, *result.treated.notices]
+    ordered = sorted(notices, key=lambda notice: list(NOTICE_KINDS).index(notice.kind))
     rows = [(NOTICE_KINDS[notice.kind], notice.source, notice.message) for notice in ordered]
     return pd.DataFrame(rows, columns=["What", "File", "Details"])
 

@@ -71,6 +71,15 @@ def change_between(
         )
         real_ends = None
     stents = [real_ends] if real_ends else before.default_stents
+    recorded = (
+        max(first.position[0], second.position[0]),
+        min(first.position[-1], second.position[-1]),
+    )
+    if stents and max(recorded[0] - stents[0][0], stents[-1][1] - recorded[1]) > _OUT_OF_STEP_MM:
+        warnings.append(
+            "The stent reaches beyond what was recorded or kept, so the loss across it and the "
+            "prediction leave part of it out."
+        )
     least_drop = min((lesion.drop for lesion in before.lesions), default=0.0)
     if real_ends and first.drop(*real_ends) < _LEAST_COVERED * least_drop:
         warnings.append(
@@ -135,7 +144,8 @@ def _out_of_step(before: Pullback, after: Pullback, shift: float) -> Iterator[st
         return
     yield (
         f"The two recordings may not start at the same place: {evidence}. If so, the gradient "
-        "across the stent and the place of what is left are wrong."
+        "across the stent and the place of what is left are wrong. If they end at different "
+        "places, so is the gain."
     )
 
 

@@ -48,7 +48,7 @@ class Changes:
     """By vessel, the change and the two curves that it is between."""
 
     cohort: Cohort
-    changes: dict[str, Change]
+    by_vessel: dict[str, Change]
     pairs: Mapping[str, Pair]
 
     @classmethod
@@ -67,7 +67,7 @@ class Changes:
     def table(self) -> pd.DataFrame:
         """As changes.csv. Of several virtual stents it has the outer ends."""
         rows, cohort = [], self.cohort
-        for name, change in self.changes.items():
+        for name, change in self.by_vessel.items():
             first, last = self.pairs[name]
             predicted = [getattr(change.prediction, kind, None) for kind in PREDICTIONS]
             ends = (change.stents[0][0], change.stents[-1][1]) if change.stents else (np.nan,) * 2
@@ -85,21 +85,21 @@ class Changes:
     @property
     def notices(self) -> list[Notice]:
         origin, notices = self.cohort.origin, []
-        for name, change in self.changes.items():
+        for name, change in self.by_vessel.items():
             curve = self.cohort.ids[self.pairs[name][1]]
             notices += [
                 Notice("implausible", f"{quote(name)}: {one}", origin, curve)
                 for one in change.warnings
             ]
         if virtual := [
-            name for name, one in self.changes.items() if one.stents and not one.has_real_ends
+            name for name, one in self.by_vessel.items() if one.stents and not one.has_real_ends
         ]:
             message = (
                 f"For {counted(len(virtual), 'vessel')} ({listing(virtual)}), the stent's ends are "
                 "the virtual stent's. Give the real ones as stent_start_mm and stent_end_mm."
             )
             notices.append(Notice("read", message, origin))
-        if lacking := [name for name in self.pairs if name not in self.changes]:
+        if lacking := [name for name in self.pairs if name not in self.by_vessel]:
             message = f"{listing(lacking)}: a pullback cannot be measured, so there is no change."
             notices.append(Notice("excluded", message, origin))
         return notices
@@ -108,7 +108,7 @@ class Changes:
     def agreement(self) -> pd.DataFrame:
         """Bland and Altman's bias and 95% limits of predicted less measured, with 95% intervals."""
         table, rows = self.table, []
-        patients = self.cohort.patient_groups[[self.pairs[name][0] for name in self.changes]]
+        patients = self.cohort.patient_groups[[self.pairs[name][0] for name in self.by_vessel]]
         for kind in PREDICTIONS:
             errors = np.asarray(table[f"predicted_{kind}"] - table["distal_after"], float)
             known = np.isfinite(errors)
@@ -124,7 +124,7 @@ class Changes:
         """How many vessels with that verdict did reach the target, and how many had it."""
         outcomes = [
             round(one.after.distal, 2) >= one.prediction.target
-            for one in self.changes.values()
+            for one in self.by_vessel.values()
             if one.prediction and one.prediction.target and one.prediction.verdict == verdict
         ]
         return sum(outcomes), len(outcomes)

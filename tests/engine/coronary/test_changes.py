@@ -130,3 +130,11 @@ def test_the_limits_of_agreement_and_their_intervals():
         _, lower, upper = _limits_of_agreement(errors, patients)
         covered.append((lower < truth) & (upper > truth))
     assert np.mean(covered, axis=0) == pytest.approx(0.94, abs=0.035)
+
+
+def test_a_crop_into_the_stent_is_warned_of():
+    notices = vs.analyze(STUDY, crop={"SIM-001": (30, 70)}).notices
+    assert (
+        "reaches beyond what was recorded"
+        in notices.query("vessel_id == 'SIM-001/post'").message.str.cat()
+    )

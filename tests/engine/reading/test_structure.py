@@ -79,7 +79,7 @@ def test_the_order_comes_from_dates_or_the_user_and_never_from_the_file():
         read("B", "A", recordings=["B", "C"])
     day = BOTH.vessel_id.str[-1] + np.where(BOTH.stage == "pre", "-11", "-25")
     dated = vs.read_cohort(BOTH.assign(stage="2024-0" + day))
-    assert dated.recordings == ["2"] * 6 + ["1"] * 6
+    assert dated.recordings == ["1", "2"] * 6
 
 
 def test_facts_reach_a_vessel_s_recordings_or_just_one():

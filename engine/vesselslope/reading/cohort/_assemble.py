@@ -68,7 +68,7 @@ def assemble(
     roster.noun = "vessel" if coronary else "curve"
 
     for curve in curves_named(options.exclude, "exclude", origin, roster):
-        roster.exclude(curve, "the reading options exclude it")
+        roster.exclude(curve, "you excluded it")
 
     observations, table_of = {}, {}
     are_replicates = options.repeats == "average" or any(one.has_replicates for one in extracts)
@@ -113,8 +113,14 @@ def assemble(
     )
     cohort = with_recordings(cohort, notices)
     # The common domain is set last, so that it is that of the curves that are kept.
-    if roster.excluded:
-        kept = [curve for curve in range(len(cohort)) if curve not in roster.excluded]
+    kept = [curve for curve in range(len(cohort)) if curve not in roster.excluded]
+    if roster.recordings:
+        # A vessel's recordings stand together and in order, whichever tables they came from.
+        vessels, order = pd.factorize(np.array(roster.vessels, object))[0], cohort.recording_order
+        kept.sort(
+            key=lambda c: (vessels[c], (*order, cohort.recordings[c]).index(cohort.recordings[c]))
+        )
+    if roster.excluded or roster.recordings:
         cohort = cohort[kept]
     domain = options.domain
     if domain == "auto":

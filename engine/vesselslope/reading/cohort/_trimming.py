@@ -163,6 +163,6 @@ def _cropped(
         before = ours.reasons[0] if start == ours.start else CROPPED if start > first else ""
         beyond = ours.reasons[1] if end == ours.end else CROPPED if end < last else ""
         trims[curve] = Trim(start, end, (before, beyond))
-        finding = f"kept only positions {start:g} to {end:g}, as set in the reading options"
+        finding = f"kept only positions {start:g} to {end:g}, as you cropped it"
         roster.note("excluded", curve, finding)
     return trims

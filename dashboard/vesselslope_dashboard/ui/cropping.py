@@ -13,8 +13,9 @@ from vesselslope_dashboard.wording import safe_text as safe
 _STEPS = 200
 
 
-def draw_overruling(space: Workspace) -> None:
-    menu = st.popover("Crop or leave out", key="overruling", on_change="rerun")
+def draw_crop_menu(space: Workspace) -> None:
+    # The key changes with the reading options, which closes the menu once it has been used.
+    menu = st.popover("Crop or leave out", key=f"cropping {space.intake.serial}", on_change="rerun")
     if not menu.open:
         return
     cohort, curve = space.cohort, space.dataset.selected
@@ -38,17 +39,15 @@ def draw_overruling(space: Workspace) -> None:
         )
         with st.container(horizontal=True):
             is_cropped = st.button("Crop", type="primary", disabled=span[0] >= span[1])
-            is_left_out = st.button(f"Leave this {cohort.noun} out", disabled=len(cohort) == 1)
+            noun = "recording" if cohort.recordings else cohort.noun
+            is_left_out = st.button(f"Leave this {noun} out", disabled=len(cohort) == 1)
         note("Everything is worked out again. Your file stays as it is, and this can be undone.")
     if is_cropped or is_left_out:
         space.overrule(name, span if is_cropped else None, is_left_out)
-        st.session_state["close overruling"] = True
         st.rerun()
 
 
-def draw_undoing(space: Workspace) -> None:
-    if st.session_state.pop("close overruling", False):
-        st.session_state["overruling"] = False
+def draw_undo_buttons(space: Workspace) -> None:
     options = space.intake.options
     done = {name: f"cropped to {start:g}–{end:g}" for name, (start, end) in options.crop.items()}
     done |= dict.fromkeys(options.exclude, "left out")
@@ -58,5 +57,5 @@ def draw_undoing(space: Workspace) -> None:
         for number, (name, what) in enumerate(done.items()):
             label = safe.markdown(f"Undo: {name} {what}")
             if st.button(label, f"undo {number}", icon=":material/undo:", type="tertiary"):
-                space.overrule(name)
+                space.overrule(name, crop=None, exclude=False)
                 st.rerun()
