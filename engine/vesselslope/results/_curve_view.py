@@ -71,7 +71,7 @@ class CurveView:
 
     @property
     def change(self) -> Change | None:
-        return next(iter(self.treated.changes.values()), None)
+        return next(iter(self.treated.by_vessel.values()), None)
 
     @cached_property
     def other_recordings(self) -> list["CurveView"]:
