@@ -75,7 +75,7 @@ def change_numbers(cohort: Cohort, change: Change, thresholds: Thresholds) -> li
         KeyNumber(
             "What is left",
             _LEFT[change.residual],
-            "or in lesion that it missed" if is_assumed and change.residual == "in stent" else "",
+            "or in a lesion it missed" if is_assumed and change.residual == "in stent" else "",
             f"The largest of a loss of {thresholds.stent_gradient:g} or more in the stent and any "
             "focal drop outside it. Without those it is diffuse, if the target is missed or the "
             "rule finds diffuse disease.",

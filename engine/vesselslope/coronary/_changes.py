@@ -96,7 +96,8 @@ class Changes:
         ]:
             message = (
                 f"For {counted(len(virtual), 'vessel')} ({listing(virtual)}), the stent's ends are "
-                "the virtual stent's. Give the real ones as stent_start_mm and stent_end_mm."
+                "the virtual stent's, so a lesion that the real stent missed reads as a loss in "
+                "the stent. Give the real ends as stent_start_mm and stent_end_mm."
             )
             notices.append(Notice("read", message, origin))
         if lacking := [name for name in self.pairs if name not in self.by_vessel]:
