@@ -32,9 +32,11 @@ launcher.CONFIG = pathlib.Path("short.toml")
 launcher.CONFIG.write_text(short)
 
 def holders():
+    # Listing every object would also take hold of tuples that other threads are still building,
+    # which fails there with a SystemError. An instance refers to its class.
     return sum(
         (type(one) is Cohort and "secret" in one.origin) or type(one) is UploadedFileRec
-        for one in gc.get_objects()
+        for one in gc.get_referrers(Cohort, UploadedFileRec)
     )
 
 def watch():

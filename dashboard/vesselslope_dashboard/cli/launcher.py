@@ -50,19 +50,19 @@ def _require_privacy() -> None:
         "keep closed tabs' data in memory": can_sweep,
         "lose downloads or keep them": can_keep_downloads,
     }
-    if faults := [fault for fault, check in checks.items() if not _passes(check)]:
+    faults = []
+    for fault, check in checks.items():
+        try:
+            if not check():
+                faults.append(fault)
+        except Exception as error:
+            faults.append(f"{fault} (the check failed with {type(error).__name__})")
+    if faults:
         raise InputError(
             f"the dashboard was not started, because Streamlit {version('streamlit')} with "
             f"Starlette {version('starlette')} might {' and '.join(faults)}. Upgrade vesselslope, "
             f"or run: pip install {_KNOWN_TO_HOLD}"
         )
-
-
-def _passes(check: Callable[[], bool]) -> bool:
-    try:
-        return check()
-    except Exception:
-        return False
 
 
 def _flags(config: Mapping[str, object], prefix: str = "--") -> Iterator[str]:

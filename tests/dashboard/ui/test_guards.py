@@ -76,6 +76,7 @@ raise SystemExit(main(["--no-browser"]))
     assert done.returncode == 2
     assert [one for one in RENAMED if one in done.stderr] == [fault]
     assert "pip install" in done.stderr
+    assert ("AttributeError" in done.stderr) == (fault == "lose downloads")
 
 
 @pytest.mark.parametrize(
