@@ -30,7 +30,8 @@ def test_five_visitors_at_once_each_get_their_own_answers(visit, tmp_path, serve
     for number, (visitor, path) in enumerate(zip(visitors, paths, strict=True)):
         visitor.sees(f"study.csv · {10 + number} vessels")
         visitor.open("Vessel")
-        seen = {other for other in range(5) if f"secret{other}" in visitor.page.content()}
+        content = visitor.page.content()
+        seen = {other for other in range(5) if f"secret{other}" in content}
         assert seen == {number}
         scores = pd.read_csv(visitor.download("Scores (CSV)")).filter(like="score_")
         np.testing.assert_allclose(
