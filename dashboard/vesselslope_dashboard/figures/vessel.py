@@ -61,8 +61,9 @@ def vessel_figure(view: CurveView, stents: Sequence[tuple[float, float]] = ()) -
             line={"width": 0},
             layer="below",
         )
-    for start, end in stents or (view.change.stents if view.change else ()):
-        canvas.shade(0, start, end, line={"color": STENT, "width": 2})
+    for index, (start, end) in enumerate(stents or (view.change.stents if view.change else ())):
+        outline = {"color": STENT, "width": 2}
+        canvas.shade(0, start, end, line=outline, name="Stent", showlegend=index == 0)
     start, end = _grey_the_ungraded(canvas, view)
     canvas.x_axis(0, position_axis(cohort), range=[start, end], hoverformat=".4~g")
     return canvas.figure()
